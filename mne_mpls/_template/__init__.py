@@ -1,0 +1,1 @@
+"""The fsaverage head, built from anatomy that MNE and nilearn ship."""
