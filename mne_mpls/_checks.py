@@ -44,6 +44,25 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def check_array(name: str, value: Any, *ndim: int) -> np.ndarray:
+    """Return finite real numbers as a float array, with one of the given ranks."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiub":
+        raise TypeError(
+            f"{name} must be a dense array of real numbers, got "
+            f"{type(value).__name__} of {array.dtype}."
+        )
+    if array.ndim not in ndim:
+        wanted = " or ".join(map(str, ndim))
+        raise ValueError(
+            f"{name} must have {wanted} dimensions, got shape {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(f"{name} has NaN or infinite values, the first at {where}.")
+    return array.astype(float, copy=False)
+
+
 def check_memory(n_values: float, what: str, remedy: str) -> None:
     """Refuse, before allocating, a job that needs more floats than can fit."""
     needed, free = 8 * n_values, psutil.virtual_memory().available

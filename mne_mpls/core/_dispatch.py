@@ -1,0 +1,164 @@
+"""Choose the algorithm that suits a problem's structure."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import check_option
+from ._interior import interior
+from ._linalg import NormalEquations
+from ._mnr import curvature, mnr
+from ._pivoting import pivot
+from ._problem import Problem, Solution, row_norms
+from ._proximal import proximal
+from ._variances import newton
+from ._working_set import on_working_set
+
+TOLERANCE = {"amnr": 1e-7, "mnr": 1e-5}
+MAX_ITER = 50_000
+_DENSE_SITES = 900  # beyond this, first-order steps beat dense Newton steps
+_UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solver stopped before it reached its tolerance."""
+
+
+def warn_unconverged(gap: float, tol: float) -> None:
+    """Say that a result is not optimal."""
+    warnings.warn(
+        f"The solver did not converge: it stopped at a relative optimality gap of "
+        f"{gap:.1e}, above the tolerance of {tol:.1e}. Allow more iterations, use the "
+        "other solver, or increase the penalties' weights.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
+
+
+def choose_solver(problem: Problem, solver: str) -> str:
+    """Resolve "auto", and refuse a solver that cannot handle the problem."""
+    check_option("solver", solver, ("auto", "mnr", "amnr"))
+    curved = [t.shape for t in problem.terms if t.shape and not t.shape.concave]
+    if curved and problem.sign is not None:
+        raise ValueError(
+            f"No solver combines sign constraints with {curved[0]}, which is not "
+            "marked as concave. Without signs, solver='mnr' handles it."
+        )
+    if curved and solver == "amnr":
+        raise ValueError(
+            f"AMNR needs L1, L2 or concave penalties, got {curved[0]}. Use "
+            "solver='mnr'."
+        )
+    if problem.sign is not None and solver == "mnr":
+        raise ValueError("MNR cannot hold sign constraints. Use solver='amnr'.")
+    return "mnr" if curved or solver == "mnr" else "amnr"
+
+
+def minimise(
+    problem: Problem,
+    solver: str,
+    tol: float,
+    start: np.ndarray | None = None,
+    max_iter: int = MAX_ITER,
+) -> Solution:
+    """Solve a problem with "mnr" or "amnr"."""
+    B = problem.zeros() if start is None else start
+    if not problem.Y.any():
+        return Solution(problem.zeros(), 0.0, 0)
+    if any(term.shape for term in problem.terms) and solver == "amnr":
+        return _reweighted(problem, B, tol, max_iter)
+    if not any(term.lam.any() for term in problem.terms):
+        return _quadratic(replace(problem, terms=()), tol, max_iter)
+    if solver == "amnr" and problem.is_lasso:
+        return _lasso(problem, B, tol, max_iter)
+
+    inner, looseness = (mnr, 0.03) if solver == "mnr" else (_general, 1e-3)
+    # The other half of the tolerance is spent on making zeros exact.
+    if problem.is_sparse:
+        solution = on_working_set(
+            inner, problem, B, tol / 2, max_iter, batch=100, looseness=looseness
+        )
+    else:
+        solution = inner(problem, B, tol / 2, max_iter)
+    return _with_exact_zeros(problem, solution, tol)
+
+
+def _quadratic(problem: Problem, tol: float, max_iter: int) -> Solution:
+    if problem.sign is None:
+        B = NormalEquations(problem.X, curvature(problem, [])).fit(problem.Y)
+        return Solution(B, problem.optimality(B)[0], 1)
+    parts = []
+    for column in problem.Y.T:  # nothing ties the columns together
+        part = replace(problem, Y=column[:, None])
+        solution = Solution(part.zeros(), 0.0, 0)
+        if column.any():
+            solution = interior(part, solution.B, tol / 2, max_iter)
+        parts.append(_with_exact_zeros(part, solution, tol))
+    B = np.concatenate([part.B for part in parts], axis=2)
+    return Solution(B, max(s.gap for s in parts), sum(s.n_iter for s in parts))
+
+
+def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+    # Scalar steps work on the whole set at once; the others pick within it.
+    batch = 30 if problem.is_scalar else 200
+    return on_working_set(
+        _lasso_step, problem, B, tol, max_iter, batch=batch, looseness=0.03
+    )
+
+
+def _lasso_step(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+    n_active = np.count_nonzero(row_norms(B))
+    dense = problem.Q is None or n_active <= _DENSE_SITES
+    if dense and problem.is_scalar:
+        return pivot(problem, B, tol, max_iter)
+    if dense and problem.sign is None and problem.terms[0].lam.all():
+        return newton(problem, B, tol, min(max_iter, 50))
+    solution = proximal(problem, B, tol, min(max_iter, 4000))
+    if solution.gap > tol and max_iter > 4000:  # badly conditioned
+        solution = _general(problem, solution.B, tol / 10, max_iter)
+        solution = _with_exact_zeros(problem, solution, tol)
+    return solution
+
+
+def _general(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+    if B.shape[2] == 1 or B.size <= _UNROLLED_SIZE or problem.sign is not None:
+        return interior(problem, B, tol, max_iter)
+    return mnr(problem, B, tol, max_iter)
+
+
+def _reweighted(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+    """Minimise tangents of concave penalties in turn: the objective never rises."""
+    history = [problem.objective(B)]
+    n_iter, gap = 0, np.inf
+    while gap > tol and n_iter < max_iter and len(history) < 1000:
+        step = minimise(problem.linearised(B), "amnr", tol / 10, B, max_iter - n_iter)
+        n_iter += max(step.n_iter, 1)
+        objective = problem.objective(step.B)
+        if objective > history[-1]:
+            # The tangent cannot be lowered, to within the precision of that solve.
+            gap = step.gap
+            break
+        B = step.B
+        history.append(objective)
+        gap = problem.optimality(B, step.duals)[0]
+    return Solution(B, gap, n_iter, history=history)
+
+
+def _with_exact_zeros(problem: Problem, solution: Solution, tol: float) -> Solution:
+    """Set as many small coefficients to zero as the tolerance allows."""
+    terms = [t for t in problem.terms if t.operator is None]
+    terms = [t for t in terms if t.slopes(np.zeros(len(t.lam))).any()]
+    if not terms and problem.sign is None:
+        return solution
+    B = solution.B
+    size = np.where(0 if problem.sign is None else problem.sign, np.abs(B), np.inf)
+    for term in terms:
+        size = np.minimum(size, term.per_row(term.norms(B)))
+    objective = problem.objective(B)
+    for cut in [np.inf, *np.abs(B).max() * 0.1 ** np.arange(2, 13)]:
+        trial = np.where(size < cut, 0.0, B)
+        rise = problem.relative(problem.objective(trial) - objective, objective)
+        if rise <= min(tol / 2, 1e-7):
+            return replace(solution, B=trial, gap=solution.gap + rise)
+    return solution

@@ -1,0 +1,113 @@
+"""Solve one penalized least squares problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import check_count, check_number
+from ._dispatch import MAX_ITER, TOLERANCE, choose_solver, minimise, warn_unconverged
+from ._linalg import one_thread
+from ._penalties import Penalty
+from ._problem import Problem, Solution
+from ._setup import Setup, set_up
+
+
+@dataclass(frozen=True)
+class Result:
+    """The outcome of :func:`solve`.
+
+    Attributes
+    ----------
+    coef : ndarray, shape (p,) or (p, T)
+        The coefficients.
+    converged : bool
+        Whether ``gap`` is within the tolerance.
+    gap : float
+        How much lower the objective could be, as a fraction of it, at coefficients
+        no larger in total than these. It is zero only at an optimum, or at a
+        stationary point for penalties that are not convex.
+    objective : float
+        The objective at ``coef``.
+    n_iter : int
+        The number of steps taken.
+    solver : str
+        ``"mnr"`` or ``"amnr"``.
+    history : ndarray
+        The objective after each step of MNR, or after each reweighting of a concave
+        penalty. It ends with ``objective``.
+    """
+
+    coef: np.ndarray = field(repr=False)
+    converged: bool
+    gap: float
+    objective: float
+    n_iter: int
+    solver: str
+    history: np.ndarray = field(repr=False)
+
+
+def solve(
+    X: ArrayLike,
+    y: ArrayLike,
+    penalties: Sequence[Penalty],
+    solver: str = "auto",
+    sign: ArrayLike | None = None,
+    *,
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+) -> Result:
+    r"""Minimise :math:`\frac12 \|y - X\beta\|^2` plus any number of penalties.
+
+    Parameters
+    ----------
+    X : array-like, shape (n, p)
+        The design.
+    y : array-like, shape (n,) or (n, T)
+        The data. Penalties take their norms over all columns, which therefore share
+        one support.
+    penalties : list of Penalty
+        The penalties to add up.
+    solver : "auto" | "mnr" | "amnr"
+        MNR takes any penalty but no signs. AMNR takes signs, and L1, L2 and concave
+        penalties; it is faster and more precise, and ``"auto"`` uses it if it can.
+    sign : None | +1 | -1 | array-like, shape (p,)
+        The sign that each coefficient must have, in all columns; 0 leaves it free.
+    tol : float | None
+        The relative optimality gap to reach: by default 1e-7, or 1e-5 for MNR.
+    max_iter : int
+        The most steps to take. A solver that stops short warns.
+
+    Returns
+    -------
+    result : Result
+        The coefficients, and how close they are to optimal.
+    """
+    max_iter = check_count("max_iter", max_iter)
+    with one_thread():
+        setup = set_up(X, y, penalties, sign)
+        solver = choose_solver(setup.problem, solver)
+        tol = check_number(
+            "tol", TOLERANCE[solver] if tol is None else tol, positive=True
+        )
+        solution = minimise(setup.problem, solver, tol, max_iter=max_iter)
+        return make_result(setup, setup.problem, solution, solver, tol)
+
+
+def make_result(
+    setup: Setup, problem: Problem, solution: Solution, solver: str, tol: float
+) -> Result:
+    """Report a solution in the user's variables, with a warning if it falls short."""
+    if solution.gap > tol:
+        warn_unconverged(solution.gap, tol)
+    objective = problem.objective(solution.B)
+    return Result(
+        coef=setup.coef(solution.B),
+        converged=bool(solution.gap <= tol),
+        gap=solution.gap,
+        objective=objective,
+        n_iter=solution.n_iter,
+        solver=solver,
+        history=np.array([*solution.history[:-1], objective]),
+    )

@@ -1,0 +1,73 @@
+"""Solve a sparse problem on a few sites, and add those that turn out to be needed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._problem import Problem, Solution, row_norms
+
+Solver = Callable[[Problem, np.ndarray, float, int], Solution]
+
+_MAX_PASSES = 300
+
+
+def on_working_set(
+    solver: Solver,
+    problem: Problem,
+    B: np.ndarray,
+    tol: float,
+    max_iter: int,
+    *,
+    batch: int,
+    looseness: float,
+) -> Solution:
+    """Run ``solver`` on the active sites and at least ``batch`` of the most violated.
+
+    A pass stops at ``looseness`` times the gap that it began with: precision is wasted
+    while sites are still missing.
+    """
+    duals: list[np.ndarray | None] = []
+    n_iter, stalls, smallest = 0, 0, np.inf
+    history: list[float] = []
+    sites = np.empty(0, int)
+    for n_passes in range(_MAX_PASSES + 1):
+        gap, violation = problem.optimality(B, duals)
+        active = row_norms(B) > 0
+        complete = np.isin(np.flatnonzero(violation > 0), sites).all()
+        stalls += complete and gap >= smallest
+        smallest = min(smallest, gap)
+        if gap <= tol or n_iter >= max_iter or stalls > 3 or n_passes == _MAX_PASSES:
+            break
+        sites = _choose(active, violation, batch)
+        part, rows = problem.restricted(sites)
+        aim = max(0.5 * tol, 0.0 if complete else looseness * min(gap, 1.0))
+        solution = solver(part, B[sites], aim, max_iter - n_iter)
+        n_iter += max(solution.n_iter, 1)
+        history += solution.history
+        B = problem.zeros()
+        B[sites] = solution.B
+        duals = _pad(problem, rows, solution)
+    return Solution(B, gap, n_iter, duals, history)
+
+
+def _choose(active: np.ndarray, violation: np.ndarray, batch: int) -> np.ndarray:
+    n_active = int(active.sum())
+    # Sites just short of their threshold are likely to be needed next.
+    likely = 2 * int((violation[~active] > 0).sum()) + batch // 2
+    count = n_active + min(max(batch, n_active), likely)
+    if count >= len(active):
+        return np.arange(len(active))
+    priority = np.where(active, np.inf, violation)
+    return np.sort(np.argpartition(-priority, count)[:count])
+
+
+def _pad(
+    problem: Problem, rows: list[np.ndarray], solution: Solution
+) -> list[np.ndarray | None]:
+    """Extend the duals with zeros, on the rows that touch no site of the set."""
+    duals: list[np.ndarray | None] = [None] * len(problem.terms)
+    for i, (term, U) in enumerate(zip(problem.terms, solution.duals, strict=False)):
+        if U is not None and not term.on_sites:
+            duals[i] = padded = np.zeros((len(term.lam) * term.size, *U.shape[1:]))
+            padded[rows[i]] = U
+    return duals
