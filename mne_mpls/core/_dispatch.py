@@ -10,7 +10,7 @@ from ._interior import interior
 from ._linalg import NormalEquations
 from ._mnr import curvature, mnr
 from ._pivoting import pivot
-from ._problem import Problem, Solution, row_norms
+from ._problem import Problem, Solution, row_norms, times
 from ._proximal import proximal
 from ._variances import newton
 from ._working_set import on_working_set
@@ -66,8 +66,9 @@ def minimise(
     B = problem.zeros() if start is None else start
     if not problem.Y.any():
         return Solution(problem.zeros(), 0.0, 0)
-    if any(term.shape for term in problem.terms) and solver == "amnr":
-        return _reweighted(problem, B, tol, max_iter)
+    shapes = [term.shape for term in problem.terms if term.shape]
+    if shapes and all(shape.concave for shape in shapes):
+        return _reweighted(problem, solver, B, tol, max_iter)
     if not any(term.lam.any() for term in problem.terms):
         return _quadratic(replace(problem, terms=()), tol, max_iter)
     if solver == "amnr" and problem.is_lasso:
@@ -86,8 +87,13 @@ def minimise(
 
 def _quadratic(problem: Problem, tol: float, max_iter: int) -> Solution:
     if problem.sign is None:
-        B = NormalEquations(problem.X, curvature(problem, [])).fit(problem.Y)
-        return Solution(B, problem.optimality(B)[0], 1)
+        Omega = curvature(problem, [])
+        equations = NormalEquations(problem.X, Omega)
+        B = equations.fit(problem.Y)
+        # For a quadratic, the gap is what one more Newton step would gain.
+        Z = problem.correlate(problem.residual(B)) - times(Omega, B)
+        gain = np.vdot(Z, equations.solve(Z)) / 2
+        return Solution(B, problem.relative(gain, problem.objective(B)), 1)
     parts = []
     for column in problem.Y.T:  # nothing ties the columns together
         part = replace(problem, Y=column[:, None])
@@ -127,12 +133,12 @@ def _general(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solu
     return mnr(problem, B, tol, max_iter)
 
 
-def _reweighted(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+def _reweighted(problem: Problem, solver: str, B: np.ndarray, tol: float, max_iter: int) -> Solution:
     """Minimise tangents of concave penalties in turn: the objective never rises."""
     history = [problem.objective(B)]
     n_iter, gap = 0, np.inf
     while gap > tol and n_iter < max_iter and len(history) < 1000:
-        step = minimise(problem.linearised(B), "amnr", tol / 10, B, max_iter - n_iter)
+        step = minimise(problem.linearised(B), solver, tol / 10, B, max_iter - n_iter)
         n_iter += max(step.n_iter, 1)
         objective = problem.objective(step.B)
         if objective > history[-1]:

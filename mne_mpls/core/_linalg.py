@@ -62,22 +62,35 @@ def principal_columns(Y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def nonnegative_qp(H: np.ndarray, b: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Minimise ½ xᵀHx − bᵀx over x ≥ 0, from a guess of which entries are positive."""
-    # Block pivoting needs few solves, but can cycle when H is nearly singular.
-    fewest, patience = len(b) + 1, 3
-    while patience and len(b) > 60:
+    if len(b) > 60 and (x := _block_pivoting(H, b, free)) is not None:
+        return x
+    factor = cholesky(H)
+    x = nnls(factor.T, half_solve(factor, b), maxiter=30 * len(b))[0]
+    # With collinear columns, NNLS finds the support but loses half the digits.
+    if np.abs(H @ x - b)[x > 0].max(initial=0) > 1e-11 * np.abs(b).max():
+        polished = _block_pivoting(H, b, x > 0)
+        return x if polished is None else polished
+    return x
+
+
+def _block_pivoting(
+    H: np.ndarray, b: np.ndarray, free: np.ndarray
+) -> np.ndarray | None:
+    """Swap all wrong entries at once. Give up on cycling, if H is nearly singular."""
+    fewest, patience, slack = len(b) + 1, 3, 1e-12 * np.abs(b).max()
+    while patience:
         index = np.flatnonzero(free)
         rows = H[index]
         x = np.zeros(len(b))
         x[index] = cho_solve(cholesky(rows[:, index]), b[index])
-        wrong = np.where(free, x < 0, x[index] @ rows < b)
+        wrong = np.where(free, x < 0, x[index] @ rows < b - slack)
         count = int(wrong.sum())
         if not count:
             return x
         patience -= count >= fewest
         fewest = min(fewest, count)
         free = free ^ wrong
-    factor = cholesky(H)
-    return nnls(factor.T, half_solve(factor, b), maxiter=30 * len(b))[0]
+    return None
 
 
 class Inverse:

@@ -22,6 +22,7 @@ def mnr(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
     norms = [term.norms(B) for term in problem.terms]
     # A coefficient at zero would stay there, so the first step blurs the start.
     sizes = previous = _perturb(norms, 1e-2)
+    total = sum(term.slopes(np.zeros(len(term.lam))).sum() for term in problem.terms)
     history: list[float] = []
     gap, streak = 1.0, 0
     for n_iter in range(1, max_iter + 1):  # noqa: B007
@@ -46,7 +47,9 @@ def mnr(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
             if gap <= tol:
                 break
         norms = [term.norms(B) for term in problem.terms]
-        sizes, previous = _perturb(norms, 1e-10), sizes
+        # ε shifts the optimum by at most ε Σλ. Any smaller would only cost precision.
+        bias = 0.3 * tol * objective / total if total else 0.0
+        sizes, previous = _perturb(norms, 1e-10, bias), sizes
     return Solution(B, gap, n_iter, duals, history)
 
 
@@ -77,10 +80,12 @@ def _step(
     return equations.fit(problem.Y), weights
 
 
-def _perturb(norms: list[np.ndarray], epsilon: float) -> list[np.ndarray]:
-    """Add ε, relative to the largest norm so that units do not matter."""
+def _perturb(
+    norms: list[np.ndarray], fraction: float, least: float = 0.0
+) -> list[np.ndarray]:
+    """Add ε, as a fraction of the largest norm so that units do not matter."""
     largest = max((norm.max(initial=0) for norm in norms), default=0) or 1.0
-    return [norm + epsilon * largest for norm in norms]
+    return [norm + max(fraction * largest, least) for norm in norms]
 
 
 def _ridge_start(problem: Problem) -> np.ndarray:

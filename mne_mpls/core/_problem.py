@@ -199,7 +199,7 @@ class Problem:
         """Return the relative gap at B, and how far each site is from stationary.
 
         By convexity, the objective cannot fall by more than the gap at any point whose
-        coefficients, summed with the weights ``scales``, are no larger than B's. It is
+        coefficients, summed with the weights ``scales``, are up to twice B's. It is
         zero only at an optimum. Other shapes than L1 are replaced by their tangent.
         A site's violation is negative where its penalty holds it at zero with room.
         """
@@ -226,5 +226,5 @@ class Problem:
                 Z -= times(term.matrix(len(B)).T, U)
         violation = (row_norms(self.feasible(Z)) - threshold) / self.scales
         worst = violation.max(initial=0.0)
-        gap += worst * max(self.scales @ site_norms, worst)
+        gap += worst * max(2 * self.scales @ site_norms, worst)
         return self.relative(gap, float(objective)), violation

@@ -26,7 +26,7 @@ class Result:
         Whether ``gap`` is within the tolerance.
     gap : float
         How much lower the objective could be, as a fraction of it, at coefficients
-        no larger in total than these. It is zero only at an optimum, or at a
+        up to twice these in total. It is zero only at an optimum, or at a
         stationary point for penalties that are not convex.
     objective : float
         The objective at ``coef``.

@@ -98,7 +98,7 @@ def _gap(problem: Problem, point: _Point, pull: np.ndarray) -> float:
     slack = problem.terms[0].lam - pull
     norms = point.v * pull
     worst = max(0.0, -(slack / problem.scales).min())
-    gap = slack @ norms + worst * max(problem.scales @ norms, worst)
+    gap = slack @ norms + worst * max(2 * problem.scales @ norms, worst)
     return problem.relative(gap, point.f)
 
 

@@ -72,3 +72,9 @@ def test_the_edge_of_the_range_warns():
     X = make_problem(n=80, p=24)[0]
     with pytest.warns(UserWarning, match="edge of the range"):
         select(X, X[:, 0], [L1(1.0)])
+
+
+def test_a_warm_start_that_is_too_small_is_not_taken_for_optimal():
+    y = np.r_[4.0, np.zeros(9)]
+    selection = select(np.eye(10), y, [L1(1.0)], lams=[3, 2, 1])
+    assert selection.result.coef[0] == pytest.approx(3)

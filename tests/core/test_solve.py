@@ -110,7 +110,7 @@ def test_units_do_not_matter(seed, model, solver, n, gain, volts):
     ("penalties", "sign"),
     [
         (lambda L: [L2(1.0, L)], None),
-        (lambda L: [L2(1.0, L)], 1),
+        (lambda L: [L2(100.0, L)], 1),
         (lambda L: [L1(3.0), L2(1.0, L)], 1),
         (lambda L: [L1(0.1), L2(1000.0)], None),  # nearly all are active
         (lambda L: [L1(3.0), L1(1.0, L)], None),

@@ -1,0 +1,180 @@
+"""The part of an inverse solution that does not depend on the data."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger, use_log_level, warn
+
+from .._checks import check_memory, check_number, check_type
+from ..core._problem import flat
+from .channels import check_data, check_volts, find_dead, pick_channels
+from .design import Design, weigh
+from .gain import has_normal, is_fixed, read_gain, read_normals
+from .graph import make_graph
+from .sources import as_forward, read_sources
+from .whitening import Rank, make_whitener
+
+_DEPTH = 1.0
+
+
+class InverseMPLS:
+    """A forward model prepared for inversion. Make it with :func:`make_inverse_mpls`.
+
+    It stands in for ``fwd`` in every function of this package, and ``inv["src"]`` is
+    the source space. If a recording's bad channels, projectors or rank differ from
+    those it was prepared for, it adapts to them.
+
+    Attributes
+    ----------
+    forward : mne.Forward
+        The forward model that it was made from.
+    """
+
+    def __init__(
+        self,
+        fwd: mne.Forward,
+        noise_cov: mne.Covariance | None,
+        loose: float | None,
+        depth: float | str | None,
+        rank: Rank,
+    ) -> None:
+        check_type("noise_cov", noise_cov, mne.Covariance | None, "an mne.Covariance")
+        check_memory(
+            5 * fwd["sol"]["data"].size,
+            f"A forward model of shape {fwd['sol']['data'].shape}",
+            "Use a coarser source space.",
+        )
+        self.forward = fwd
+        self._noise_cov = None if noise_cov is None else noise_cov.copy()
+        self._rank = rank
+        depth = _DEPTH if depth == "auto" else depth
+        self._depth = 0.0 if depth is None else check_number("depth", depth, most=1)
+        self._looseness = _check_loose(fwd, loose)
+        self._normals = read_normals(fwd) if (self._looseness < 1).any() else None
+        self._gain = read_gain(fwd)
+        self._gram = flat(self._gain).T @ flat(self._gain)
+        self._sources, self._graph = read_sources(fwd), make_graph(fwd["src"])
+        self._last: Design | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<InverseMPLS | {len(self._sources)} {self._sources.kind} sources, "
+            f"{len(self._gram)} channels>"
+        )
+
+    def __getitem__(self, key: str) -> Any:
+        return self.forward[key]
+
+    def _design(self, info: mne.Info, data: np.ndarray | None = None) -> Design:
+        """Return the design for a recording, given a sample of all its channels."""
+        names = pick_channels(info, self.forward, self._noise_cov)
+        row_of = {name: i for i, name in enumerate(self.forward["sol"]["row_names"])}
+        rows = np.array([row_of[name] for name in names])
+        if data is not None:
+            data = data[[info["ch_names"].index(name) for name in names]]
+            check_data(data, names)
+            is_eeg = np.array(info.get_channel_types(names)) == "eeg"
+            check_volts(data[is_eeg])
+            dead = find_dead(data, is_eeg, self._gram[np.ix_(rows, rows)])
+            if dead.any():
+                warn(f"Not used, as flat: {', '.join(np.array(names)[dead])}.")
+                names = [name for name, out in zip(names, dead, strict=True) if not out]
+                rows, data = rows[~dead], data[~dead]
+        gram = self._gram[np.ix_(rows, rows)]
+        whitener = make_whitener(info, names, gram, self._noise_cov, self._rank, data)
+        last = self._last
+        if last and last.ch_names == names and np.array_equal(last.whitener, whitener):
+            return last
+        logger.info(f"Using {len(names)} channels, of rank {len(whitener)}.")
+        padded = np.zeros((len(whitener), len(self._gram)))
+        padded[:, rows] = whitener
+        X, axes = weigh(self._gain, padded, self._normals, self._looseness, self._depth)
+        has_cov = self._noise_cov is not None
+        last = Design(names, whitener, has_cov, X, axes, self._sources, self._graph)
+        self._last = last
+        return last
+
+
+def make_inverse_mpls(
+    info: mne.Info,
+    fwd: mne.Forward,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    loose: float | None = None,
+    depth: float | str | None = "auto",
+    rank: Rank = None,
+    verbose: Any = None,
+) -> InverseMPLS:
+    """Prepare a forward model once, to invert many recordings with any method.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The channels, bad channels and projectors of the recordings.
+    fwd : mne.Forward
+        Any forward model, for EEG, MEG or both.
+    noise_cov : mne.Covariance | None
+        The covariance of single-trial noise, full or diagonal. Without it, the noise
+        is taken to be white and its level is estimated from the data.
+    loose : float | None
+        The variance of tangential currents relative to normal ones, on surfaces: 0 is
+        fixed and 1 is free. By default, orientations are as free as those of ``fwd``.
+    depth : float | "auto" | None
+        The strength of depth weighting, from 0 (or None) to 1. ``"auto"`` is 1, which
+        gives every source and orientation the same chance to explain the data.
+    rank : int | dict | "info" | "full" | None
+        The number of independent channels, such as ``dict(eeg=28)``. By default it is
+        found from the reference, the projectors, the covariance and the data, and
+        ``"info"`` does the same. ``"full"`` counts only reference and projectors.
+    verbose : bool | str | int | None
+        MNE's logging level.
+
+    Returns
+    -------
+    inverse : InverseMPLS
+        It can be passed wherever this package takes ``fwd``.
+    """
+    check_type("info", info, mne.Info, "an mne.Info, such as evoked.info")
+    with use_log_level(verbose):
+        inverse = InverseMPLS(as_forward(fwd), noise_cov, loose, depth, rank)
+        inverse._design(info)
+    return inverse
+
+
+def prepare(
+    fwd: Any,
+    noise_cov: mne.Covariance | None = None,
+    loose: float | None = None,
+    depth: float | str | None = "auto",
+    rank: Rank = None,
+) -> InverseMPLS:
+    """Prepare a forward model, unless that has been done."""
+    if not isinstance(fwd, InverseMPLS):
+        return InverseMPLS(as_forward(fwd), noise_cov, loose, depth, rank)
+    given = dict(noise_cov=noise_cov, loose=loose, rank=rank)
+    names = [name for name, value in given.items() if value is not None]
+    if names := names + ["depth"] * (depth != "auto"):
+        raise ValueError(
+            f"{' and '.join(names)} cannot be changed in a prepared inverse. Pass "
+            "them to make_inverse_mpls, or pass the forward model itself."
+        )
+    return fwd
+
+
+def _check_loose(fwd: mne.Forward, loose: float | None) -> np.ndarray:
+    """Return each source's tangential variance."""
+    if loose is None:
+        loose = 0.0 if is_fixed(fwd) else 1.0
+    loose = check_number("loose", loose, most=1)
+    if is_fixed(fwd) and loose:
+        raise ValueError(
+            f"loose={loose:g} needs a forward model with free orientations, and this "
+            "one is fixed. Leave loose out."
+        )
+    if loose < 1 and not has_normal(fwd).any():
+        raise ValueError(
+            f"loose={loose:g} needs cortical normals, which a volume has not. Leave "
+            "loose out, or use a surface."
+        )
+    return np.where(has_normal(fwd), loose, 1.0)

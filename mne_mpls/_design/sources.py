@@ -1,0 +1,119 @@
+"""Where a forward model's sources are, and the estimates that live on them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans, invert_transform
+from mne.utils import warn
+
+from .._checks import check_type
+from .._template.subject import SUBJECT, head_to_template
+
+Estimate = Any  # MNE's six classes of source estimate have no public base class
+_SCALAR = {
+    "surface": mne.SourceEstimate,
+    "mixed": mne.MixedSourceEstimate,
+    "volume": mne.VolSourceEstimate,
+}
+_VECTOR = {
+    "surface": mne.VectorSourceEstimate,
+    "mixed": mne.MixedVectorSourceEstimate,
+    "volume": mne.VolVectorSourceEstimate,
+}
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The sources of a forward model, in its order."""
+
+    kind: str  # "surface", "volume" or "mixed"
+    subject: str | None
+    vertices: list[np.ndarray]
+    head: np.ndarray  # positions in m
+    mri: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.head)
+
+    def estimate(self, data: np.ndarray, tmin: float, tstep: float) -> Estimate:
+        """Wrap data of shape (sources, times) or (sources, 3, times)."""
+        cls = (_VECTOR if data.ndim == 3 else _SCALAR)[self.kind]
+        vertices = [v.copy() for v in self.vertices]
+        return cls(data, vertices, tmin, tstep, self.subject)
+
+    def data_of(self, stc: Estimate, name: str = "stc") -> np.ndarray:
+        """Return an estimate's data on all sources, with zeros where it has none."""
+        check_estimate(name, stc)
+        pairs = list(zip(stc.vertices, self.vertices, strict=False))
+        alike = isinstance(stc, (_SCALAR[self.kind], _VECTOR[self.kind]))
+        alike &= len(stc.vertices) == len(self.vertices)
+        if not alike or not all(np.isin(own, known).all() for own, known in pairs):
+            raise ValueError(
+                f"{name} ({type(stc).__name__}, {len(stc.data)} sources) does not lie "
+                f"on the {len(self)} {self.kind} sources of the forward model. Pass "
+                "the forward model that it was computed with."
+            )
+        if len(stc.data) == len(self):
+            return stc.data
+        data = np.zeros((len(self), *stc.data.shape[1:]))
+        data[np.concatenate([np.isin(known, own) for own, known in pairs])] = stc.data
+        return data
+
+    def mni(self, subjects_dir: str | Path | None = None) -> np.ndarray:
+        """Return the positions in MNI space, in mm."""
+        if self.subject == SUBJECT:
+            return 1000 * self.mri
+        if self.subject is not None and subjects_dir is not None:
+            return 1000 * self._talairach(subjects_dir)
+        if self.subject is not None and mne.get_config("SUBJECTS_DIR"):
+            folder = Path(mne.get_config("SUBJECTS_DIR")).expanduser()
+            if (folder / self.subject).is_dir():
+                return 1000 * self._talairach(folder)
+        warn(
+            "The MNI coordinates are approximate: this head is only aligned with the "
+            "template by its fiducials. If the subject has a FreeSurfer "
+            "reconstruction, pass subjects_dir."
+        )
+        return 1000 * apply_trans(head_to_template(), self.head)
+
+    def _talairach(self, subjects_dir: str | Path) -> np.ndarray:
+        to_mni = mne.read_talxfm(self.subject, subjects_dir, verbose=False)
+        return apply_trans(to_mni, self.mri)
+
+
+def as_forward(fwd: Any) -> mne.Forward:
+    """Return a forward model, or the one that a prepared inverse stands in for."""
+    fwd = getattr(fwd, "forward", fwd)
+    check_type("fwd", fwd, mne.Forward, "an mne.Forward or an InverseMPLS")
+    return fwd
+
+
+def read_sources(fwd: Any) -> Sources:
+    """Describe the sources of a forward model or a prepared inverse."""
+    fwd = as_forward(fwd)
+    src = fwd["src"]
+    head = np.array(fwd["source_rr"], float)
+    return Sources(
+        kind="volume" if src.kind == "discrete" else src.kind,
+        subject=src[0].get("subject_his_id"),
+        vertices=[space["vertno"].copy() for space in src],
+        head=head,
+        mri=apply_trans(invert_transform(fwd["mri_head_t"]), head),
+    )
+
+
+def check_estimate(name: str, stc: Estimate) -> None:
+    """Refuse anything but a source estimate of finite, real values."""
+    classes = (*_SCALAR.values(), *_VECTOR.values())
+    check_type(name, stc, classes, "one of MNE's source estimates")
+    if np.iscomplexobj(stc.data) or not np.isfinite(stc.data).all():
+        raise ValueError(f"{name} has NaN, infinite or complex values.")
+
+
+def amplitudes(data: np.ndarray) -> np.ndarray:
+    """Return each source's root mean square over time, of its vector's length."""
+    n_times = data.shape[-1] if data.ndim > 1 else 1
+    return np.linalg.norm(data.reshape(len(data), -1), axis=1) / np.sqrt(n_times)

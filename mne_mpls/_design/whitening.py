@@ -1,0 +1,159 @@
+"""Reference, projectors, rank and noise, as one matrix for both data and gain."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from scipy.linalg import block_diag, null_space
+
+from .._checks import check_count
+
+Rank = int | dict[str, int] | str | None
+_CLIFF = 1e-3  # a fall between successive singular values that no recording has
+
+
+def make_whitener(
+    info: mne.Info,
+    names: Sequence[str],
+    gram: np.ndarray,
+    noise_cov: mne.Covariance | None,
+    rank: Rank,
+    data: np.ndarray | None,
+) -> np.ndarray:
+    """Return a matrix of shape (rank, channels) that makes single-trial noise white.
+
+    It is blind to the EEG's common mode and to every projector's vectors, so it does
+    not matter which reference or projectors have been applied. ``gram`` is the
+    channels' covariance under random sources. Without ``noise_cov`` it sets the
+    balance between sensor types.
+    """
+    types = np.array(info.get_channel_types(list(names)))
+    noise = None if noise_cov is None else _read_noise(noise_cov, names)
+    variances = gram.diagonal() if noise is None else noise.diagonal()
+    scale = np.empty(len(names))
+    for kind in set(types):
+        block = np.ix_(types == kind, types == kind)
+        common = (gram if noise is None else noise)[block].mean() * (kind == "eeg")
+        scale[types == kind] = (variances[types == kind].mean() - common or 1) ** -0.5
+    projs = [*info["projs"], *(noise_cov["projs"] if noise_cov else ())]
+
+    groups = {"eeg": types == "eeg", "meg": types != "eeg"}
+    groups = {kind: mask for kind, mask in groups.items() if mask.any()}
+    wanted, blocks = _check_rank(rank, list(groups)), []
+    for kind, mask in groups.items():
+        own, pair = [names[i] for i in np.flatnonzero(mask)], np.ix_(mask, mask)
+        basis = _unprojected(own, projs, kind == "eeg", scale[mask])
+        evidence = [] if noise is None else [noise[pair]]
+        if data is not None and data.shape[1] >= 2 * len(own):
+            evidence.append(data[mask] @ data[mask].T)
+        if kind in wanted:
+            basis = _keep(basis, wanted[kind], [*evidence, gram[pair]], kind)
+        elif rank != "full":
+            for i, covariance in enumerate(evidence):
+                basis = _above_cliff(basis, covariance, noise is not None and not i)
+        blocks.append(basis)
+    order = np.concatenate([np.flatnonzero(mask) for mask in groups.values()])
+    whitener = block_diag(*blocks)[:, np.argsort(order)]
+    if len(whitener) < 3:
+        raise ValueError(
+            f"Too few channels: the reference, projectors and rank leave "
+            f"{len(whitener)} independent ones, and at least 3 are needed."
+        )
+    return whitener if noise is None else _whiten(whitener, noise)
+
+
+def _read_noise(noise_cov: mne.Covariance, names: Sequence[str]) -> np.ndarray:
+    index = [noise_cov["names"].index(name) for name in names]
+    data = np.asarray(noise_cov["data"], float)
+    noise = np.diag(data[index]) if data.ndim == 1 else data[np.ix_(index, index)]
+    if not np.isfinite(noise).all() or (noise.diagonal() < 0).any() or not noise.any():
+        raise ValueError(
+            "noise_cov must be finite, with positive variances. Compute it again, or "
+            "leave it out."
+        )
+    return noise
+
+
+def _check_rank(rank: Any, kinds: list[str]) -> dict[str, int]:
+    """Return the ranks that the user has set, by kind of sensor."""
+    if rank is None or (isinstance(rank, str) and rank in ("info", "full")):
+        return {}
+    if not isinstance(rank, dict):
+        rank = check_count("rank (unless None, 'info', 'full' or a dict)", rank)
+        if len(kinds) > 1:
+            raise ValueError("With MEG and EEG, give rank as dict(meg=..., eeg=...).")
+        return {kinds[0]: rank}
+    if unknown := set(rank) - {"eeg", "meg", "mag", "grad"}:
+        raise ValueError(f"rank has keys {sorted(unknown)}; use 'eeg' and 'meg'.")
+    ranks: dict[str, int] = {}
+    for key, value in rank.items():
+        kind = "eeg" if key == "eeg" else "meg"
+        ranks[kind] = ranks.get(kind, 0) + check_count(f"rank['{key}']", value)
+    return ranks
+
+
+def _unprojected(
+    names: list[str], projs: list[mne.Projection], is_eeg: bool, scale: np.ndarray
+) -> np.ndarray:
+    """Return rows that span what the reference and projectors leave untouched."""
+    vectors = [np.ones(len(names))] if is_eeg else []
+    for proj in projs:
+        # One made while a channel was bad is incomplete; the common mode replaces it.
+        if proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF or proj["desc"].startswith(
+            "Average EEG reference"
+        ):
+            continue
+        for row in proj["data"]["data"]:
+            entries = dict(zip(proj["data"]["col_names"], row, strict=True))
+            vectors.append(np.array([entries.get(name, 0.0) for name in names]))
+    vectors = [v * scale / np.linalg.norm(v * scale) for v in vectors if v.any()]
+    basis = null_space(np.array(vectors), 1e-4).T if vectors else np.eye(len(names))
+    return basis * scale
+
+
+def _spectrum(basis: np.ndarray, cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the standard deviations within a basis, largest first, and their axes."""
+    values, vectors = np.linalg.eigh(basis @ cov @ basis.T)
+    return np.sqrt(values[::-1].clip(0)), vectors[:, ::-1].T @ basis
+
+
+def _above_cliff(basis: np.ndarray, cov: np.ndarray, is_noise: bool) -> np.ndarray:
+    """Drop the directions that interpolation, ICA or Maxwell filtering emptied."""
+    sizes, axes = _spectrum(basis, cov)
+    if len(sizes) < 2 or not sizes[0]:
+        return basis
+    sizes = sizes.clip(3e-8 * sizes[0])  # the precision of the eigenvalues
+    falls = sizes[1:] / sizes[:-1]
+    rank = int(falls.argmin()) + 1
+    if is_noise:  # its empty directions cannot be whitened
+        # Single precision leaves them at up to 3e-4 of the largest.
+        cliff = falls.min() < 30 * _CLIFF and sizes[rank] < _CLIFF * sizes[0]
+        return axes[: min(rank if cliff else len(sizes), (sizes > 1e-6 * sizes[0]).sum())]
+    # Data of very low rank are a clean simulation, and say nothing about the sensors.
+    return axes[:rank] if falls.min() < _CLIFF and 2 * rank >= len(sizes) else basis
+
+
+def _keep(
+    basis: np.ndarray, rank: int, evidence: list[np.ndarray], kind: str
+) -> np.ndarray:
+    if rank > basis.shape[1]:
+        raise ValueError(
+            f"rank is {rank}, but only {basis.shape[1]} {kind.upper()} channels are used."
+        )
+    for covariance in evidence[:-1]:
+        if rank <= len(reduced := _above_cliff(basis, covariance, True)) < len(basis):
+            return _spectrum(reduced, covariance)[1][:rank]
+    # With no sign of which directions are empty, those that see the brain least go.
+    return _spectrum(basis, evidence[-1])[1][:rank]
+
+
+def _whiten(basis: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    sizes, axes = _spectrum(basis, noise)
+    if sizes[-1] <= 1e-7 * sizes[0]:
+        raise ValueError(
+            f"noise_cov has rank {(sizes > 1e-7 * sizes[0]).sum()}, less than the "
+            f"{len(sizes)} asked for. Leave rank=None, or use mne.cov.regularize."
+        )
+    return axes / sizes[:, None]
