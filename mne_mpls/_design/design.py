@@ -27,6 +27,10 @@ class Design:
     sources: Sources
     graph: Graph
 
+    def rows(self, ch_names: list[str]) -> list[int]:
+        """Return where the channels used lie among those of a recording."""
+        return [ch_names.index(name) for name in self.ch_names]
+
 
 def weigh(
     gain: np.ndarray,

@@ -6,16 +6,17 @@ import mne
 import numpy as np
 from mne.utils import logger, use_log_level, warn
 
-from .._checks import check_memory, check_number, check_type
+from .._checks import check_memory, check_number, check_option, check_type
 from ..core._problem import flat
 from .channels import check_data, check_volts, find_dead, pick_channels
 from .design import Design, weigh
+from .output import Output
 from .gain import has_normal, is_fixed, read_gain, read_normals
 from .graph import make_graph
 from .sources import as_forward, read_sources
 from .whitening import Rank, make_whitener
 
-_DEPTH = 1.0
+_DEPTH = 0.8
 
 
 class InverseMPLS:
@@ -65,6 +66,20 @@ class InverseMPLS:
 
     def __getitem__(self, key: str) -> Any:
         return self.forward[key]
+
+    def _output(self, pick_ori: str | None) -> Output:
+        """Return what turns currents into the estimate that ``pick_ori`` asks for."""
+        check_option("pick_ori", pick_ori, (None, "normal", "vector"))
+        if pick_ori == "normal" and not has_normal(self.forward).all():
+            raise ValueError(
+                "pick_ori='normal' needs cortical normals, which volume sources have "
+                "not. Use pick_ori='vector' or None."
+            )
+        if pick_ori == "normal" or (pick_ori is None and not self._looseness.any()):
+            if self._normals is None:
+                return Output(self._sources, read_normals(self.forward))
+            return Output(self._sources, self._normals)
+        return Output(self._sources, vector=pick_ori == "vector")
 
     def _design(self, info: mne.Info, data: np.ndarray | None = None) -> Design:
         """Return the design for a recording, given a sample of all its channels."""
@@ -121,8 +136,8 @@ def make_inverse_mpls(
         The variance of tangential currents relative to normal ones, on surfaces: 0 is
         fixed and 1 is free. By default, orientations are as free as those of ``fwd``.
     depth : float | "auto" | None
-        The strength of depth weighting, from 0 (or None) to 1. ``"auto"`` is 1, which
-        gives every source and orientation the same chance to explain the data.
+        The strength of depth weighting, from 0 (or None) to 1, at which every source
+        and orientation has the same chance to explain the data. ``"auto"`` is 0.8.
     rank : int | dict | "info" | "full" | None
         The number of independent channels, such as ``dict(eeg=28)``. By default it is
         found from the reference, the projectors, the covariance and the data, and

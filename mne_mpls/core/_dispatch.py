@@ -17,7 +17,7 @@ from ._working_set import on_working_set
 
 TOLERANCE = {"amnr": 1e-7, "mnr": 1e-5}
 MAX_ITER = 50_000
-_DENSE_SITES = 900  # beyond this, first-order steps beat dense Newton steps
+_DENSE_SITES = 200  # beyond this, first-order steps beat dense Newton steps
 _UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
 
 

@@ -1,4 +1,4 @@
-"""Degrees of freedom: the divergence of the fitted values with respect to the data."""
+"""How a solution responds to the data: its degrees of freedom, and its linear fit."""
 
 from dataclasses import replace
 
@@ -45,14 +45,28 @@ def _sizes(norms: np.ndarray, largest: float) -> tuple[np.ndarray, np.ndarray]:
     return nonzero, np.where(nonzero, norms, 1e-10 * largest)
 
 
-def _linear_trace(problem: Problem, B: np.ndarray) -> float:
+def linear_fit(problem: Problem, B: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """Apply to other data the linear operator that gave a sparse solution B."""
+    fit = np.zeros((*B.shape[:2], Y.shape[1]))
+    if len(active := np.flatnonzero(row_norms(B))):
+        part = problem.linearised(B).restricted(active)[0]
+        fit[active] = _equations_at(part, B[active]).fit(Y)
+    return fit
+
+
+def _equations_at(problem: Problem, B: np.ndarray) -> NormalEquations:
+    """Return the ridge problem that MNR would solve at B."""
     norms = [term.norms(B) for term in problem.terms]
     largest = max([np.abs(B).max(), *(norm.max(initial=0) for norm in norms)])
     weights = [
         term.lam / _sizes(norm, largest)[1]
         for term, norm in zip(problem.terms, norms, strict=True)
     ]
-    return _trace(problem.X, NormalEquations(problem.X, curvature(problem, weights)))
+    return NormalEquations(problem.X, curvature(problem, weights))
+
+
+def _linear_trace(problem: Problem, B: np.ndarray) -> float:
+    return _trace(problem.X, _equations_at(problem, B))
 
 
 def _divergence(problem: Problem, B: np.ndarray) -> float:

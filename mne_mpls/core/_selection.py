@@ -107,9 +107,12 @@ def select(
 
 
 def scan(
-    problems: Iterable[Problem], criterion: str, n_columns: int, solver: str, tol: float
+    problems: Iterable[Problem], criterion: str, n_columns: int, solver: str, tol: float, patience: int | None = None
 ) -> tuple[int, Solution, np.ndarray, np.ndarray]:
-    """Solve in turn, each from the last. Return the best, and all scores and dofs."""
+    """Solve in turn, each from the last. Return the best, and all scores and dofs.
+
+    The scan ends early after ``patience`` problems in a row that are no better.
+    """
     scores: list[float] = []
     dofs: list[float] = []
     B = None
@@ -124,6 +127,8 @@ def scan(
             best, chosen = i, solution
         scores.append(score)
         dofs.append(dof)
+        if i - best == patience:
+            break
     return best, chosen, np.array(scores), np.array(dofs)
 
 

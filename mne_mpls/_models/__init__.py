@@ -1,0 +1,1 @@
+"""From a method's name and whitened data to currents."""

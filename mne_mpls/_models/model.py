@@ -1,0 +1,219 @@
+"""Fit a method to one observation."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._design.design import Design
+from ..core._dispatch import choose_solver, minimise
+from ..core._linalg import one_thread
+from ..core._problem import flat, row_norms
+from . import rules
+from .adaptive import LARGEST_ALPHA, learn
+from .family import Family, Inputs, make_families
+from .observation import Observation, above_noise, estimate_noise, looks_like_noise
+from .refit import refit
+from .settings import Settings
+from .space import Space
+
+# The share of the signal's power that is put down to errors of the head model. Fitting
+# down to the noise alone would explain those errors with ghost sources.
+_MODEL_ERROR = 0.07
+_TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
+_MOST_ROWS = 600  # channels times components, where only the leading ones are fitted
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solution for the columns of an observation's F."""
+
+    active: np.ndarray
+    currents: np.ndarray  # (active, 3, components), in A·m in the head frame
+    fitted: np.ndarray  # (rank, components), whitened
+    choice: rules.Choice
+    weights: dict[str, float] = field(default_factory=dict)
+    solver: str = "amnr"
+    gap: float = 0.0
+    notes: tuple[str, ...] = ()  # warnings, for the caller to give once
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gap is within the solver's tolerance."""
+        return self.gap <= _TOLERANCE[self.solver]
+
+
+class Model:
+    """A method bound to a design. Successive fits start from the last solution."""
+
+    def __init__(self, design: Design, settings: Settings) -> None:
+        self.design, self.settings = design, settings
+        self.space = Space(design, settings)
+        self._last: np.ndarray | None = None
+
+    def fit(
+        self,
+        data: Observation,
+        reference: np.ndarray | None = None,
+        with_curve: bool = False,
+    ) -> Solved:
+        """Solve. A given reference has shape (sources,) or (sources, 3, components)."""
+        scale = float(np.linalg.norm(data.F))
+        if not scale:
+            nothing = np.empty((0, 3, data.F.shape[1]))
+            choice = rules.Choice(1.0, np.empty(0), np.empty(0))
+            notes = ("The data are all zero, so the map is empty.",)
+            return Solved(np.empty(0, int), nothing, data.F, choice, notes=notes)
+        with one_thread():
+            F = data.F / scale
+            if data.noise is None:
+                noise = estimate_noise(F, *self.space.spectrum)
+            else:
+                noise = data.noise / scale**2
+            unit = Observation(F, data.n_samples, noise)
+            solved = self._fit(unit, noise, reference, with_curve)
+        return replace(solved, currents=scale * solved.currents, fitted=scale * solved.fitted)
+
+    def _fit(
+        self,
+        data: Observation,
+        noise: float,
+        reference: np.ndarray | None,
+        with_curve: bool,
+    ) -> Solved:
+        inputs = self._inputs(data, noise, reference)
+        guide, family = make_families(self.space, self.settings, inputs)
+        choice = self._choose(guide, data.n_samples, noise, with_curve)
+        problem = family.problem.scaled(choice.alpha)
+        solver = choose_solver(problem, self.settings.solver)
+        # The optimum of SCAD depends on the start, and MNR is to find its own.
+        start = None
+        if solver == "amnr" and guide is family and not self.settings.model.scad:
+            start = self._last if choice.start is None else choice.start
+        if start is not None and start.shape != problem.zeros().shape:
+            start = None
+        solution = minimise(problem, solver, _TOLERANCE[solver], start)
+        self._last = solution.B if self.settings.by_sample else None
+        B = family.decode(problem, solution.B)
+        if self.settings.refit:
+            B = refit(inputs.X, inputs.F, B, self.design.graph.laplacian)
+        used = np.flatnonzero(row_norms(B))
+        solved = Solved(
+            *self.space.currents(B),
+            flat(self.space.X[used]).T @ flat(B[used]),
+            replace(choice, start=None),
+            _weights(family, choice.alpha),
+            solver,
+            float(solution.gap),
+        )
+        return replace(solved, notes=_notes(solved, data, noise))
+
+    def _inputs(
+        self, data: Observation, noise: float, reference: np.ndarray | None
+    ) -> Inputs:
+        X, F, settings = self.space.X, data.F, self.settings
+        inputs = Inputs(X, F, F.shape[1], np.ones(len(X)), X.shape[1] ** -0.5)
+        if settings.is_adaptive or settings.constraint or settings.model.fusion:
+            sizes = np.linalg.norm(F, axis=0)
+            leading = above_noise(F, noise, data.n_samples) & (sizes > 0.05 * sizes[0])
+            count = np.clip(leading.sum(), 1, max(1, _MOST_ROWS // len(F)))
+            inputs = replace(inputs, n_fitted=int(count))
+        if settings.is_adaptive:
+            inputs = self._adapt(inputs, data.n_samples, noise)
+        if settings.needs_reference:
+            inputs = self._refer(inputs, data, reference)
+        return inputs
+
+    def _adapt(self, inputs: Inputs, n_samples: float, noise: float) -> Inputs:
+        X, signal = inputs.X, inputs.F[:, : inputs.n_fitted]
+        noise += _MODEL_ERROR * np.vdot(signal, signal) / len(signal)
+        learned = learn(X, signal, noise, n_samples, self.design.whitener.T)
+        norms = row_norms(learned.B)
+        balance = np.median(learned.lam) * inputs.balance
+        if norms.any():
+            balance = np.average(learned.lam, weights=norms) / np.linalg.norm(norms)
+        if learned.damping.trace() < len(signal):
+            X = (flat(X) @ learned.damping.T).reshape(X.shape)
+        F = learned.damping @ inputs.F
+        return Inputs(X, F, inputs.n_fitted, learned.lam, float(balance))
+
+    def _refer(self, inputs: Inputs, data: Observation, given: np.ndarray | None) -> Inputs:
+        """Take weights and directions from the reference."""
+        if given is not None and given.ndim == 3:
+            pattern = self.space.coefficients(given)
+        else:
+            first = self._reference_model.fit(data)
+            currents = np.zeros((len(self.space.axes), *first.currents.shape[1:]))
+            currents[first.active] = first.currents
+            pattern = self.space.coefficients(currents)
+        strength = row_norms(pattern)
+        if given is not None and given.ndim == 1:  # it has amplitudes only
+            strength = np.repeat(given / row_norms(self.space.axes), self.space.split)
+        if not strength.any():
+            raise ValueError("The reference is zero everywhere, so it allows no source.")
+        kept = strength > 1e-9 * strength.max()
+        lam = inputs.lam
+        if self.settings.model.weighted:
+            lam = strength.max() / np.where(kept, strength, 1.0)
+        if self.settings.model.l1 and not self.settings.model.on_laplacian:
+            lam = np.where(kept, lam, np.inf)
+        directed = self.settings.constraint == "reference"
+        return replace(inputs, lam=lam, pattern=pattern if directed else None)
+
+    @cached_property
+    def _reference_model(self) -> "Model":
+        name, own = self.settings.reference, self.settings
+        method = name if isinstance(name, str) else "ridge_l"
+        # The reference follows the same rule, or "auto" if alpha is a number.
+        alpha = own.alpha if isinstance(own.alpha, str) else "auto"
+        return Model(self.design, Settings(method, alpha, componentwise=own.componentwise))
+
+    def _choose(
+        self, family: Family, n_samples: float, noise: float, with_curve: bool
+    ) -> rules.Choice:
+        alpha, problem = self.settings.alpha, family.problem
+        if not isinstance(alpha, str):
+            return rules.Choice(float(alpha), np.empty(0), np.empty(0))
+        if alpha == "auto" and self.settings.is_adaptive:
+            learned = min(1 / family.unit, LARGEST_ALPHA)
+            if with_curve:
+                return rules.trace(problem, learned)
+            return rules.Choice(learned, np.empty(0), np.empty(0))
+        n = len(self.design.whitener)
+        columns, energy = problem.Y.size // n, np.vdot(problem.Y, problem.Y)
+        is_whole = energy > 1 - 1e-9
+        if alpha != "auto":
+            n_columns = problem.Y.shape[1]
+            if is_whole and len(problem.Y) == n:
+                n_columns = max(n_columns, round(n_samples))
+            return rules.by_criterion(problem, alpha, n_columns)
+        # Components that were set aside took their share of the noise with them.
+        left = max(n * noise - (1 - energy), n * noise * min(columns / n_samples, 1))
+        return rules.by_discrepancy(problem, left + _MODEL_ERROR * max(energy - left, 0))
+
+
+def _weights(family: Family, alpha: float) -> dict[str, float]:
+    """Return the typical weight of each penalty, for data of unit norm."""
+    problem = family.problem
+    weights = {
+        name: alpha * float(np.median(term.lam))
+        for name, term in zip(("l1", "fusion"), problem.terms, strict=False)
+    }
+    if problem.Q is not None:
+        weights["l2"] = alpha * float(np.median(problem.Q.diagonal()))
+    return weights
+
+
+def _notes(solved: Solved, data: Observation, noise: float) -> tuple[str, ...]:
+    notes = {
+        "The map is empty. Use a smaller alpha, or check the sign constraint.": (
+            not len(solved.active)
+        ),
+        "The data are no larger than noise, so the map may show nothing else. Check "
+        "the time window, and the noise covariance and nave if you gave one.": (
+            looks_like_noise(data.F, noise, data.n_samples)
+        ),
+        "The selection of alpha ended at the edge of its range: the model may not suit "
+        "the data. Look at fit.alphas and fit.scores, or set alpha.": solved.choice.at_edge,
+    }
+    return tuple(note for note, applies in notes.items() if applies)

@@ -1,0 +1,82 @@
+"""Whitened data, reduced to what a solver needs, and how noisy they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A stand-in for data Y: the columns of F are orthogonal, and FFᵀ = YYᵀ / T."""
+
+    F: np.ndarray  # (rank, components), largest first
+    n_samples: float  # that are independent
+    noise: float | None  # the variance in each whitened channel, if it is known
+
+    def courses(self, Y: np.ndarray) -> np.ndarray:
+        """Return V such that Y = FV."""
+        power = (self.F**2).sum(axis=0)
+        return (self.F / np.where(power, power, 1)).T @ Y
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sums over time that can be gathered piece by piece."""
+
+    gram: np.ndarray  # YYᵀ
+    step_gram: np.ndarray  # the same for the steps between successive samples
+    count: int
+
+    @classmethod
+    def of(cls, Y: np.ndarray) -> "Moments":
+        """Sum over one piece."""
+        steps = np.diff(Y, axis=1)
+        return cls(Y @ Y.T, steps @ steps.T, Y.shape[1])
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.gram + other.gram,
+            self.step_gram + other.step_gram,
+            self.count + other.count,
+        )
+
+    def observe(self, modes: np.ndarray, noise: float | None) -> Observation:
+        """Reduce the data, given the gain's principal axes, weakest first."""
+        # Filtered noise has fewer independent samples than it has samples. How fast it
+        # changes shows in the directions that the sources reach least.
+        weak = modes[:, : max(1, len(modes) // 2)]
+        power, change = (np.vdot(weak, A @ weak) for A in (self.gram, self.step_gram))
+        bandwidth = np.sqrt(np.clip(change / (2 * power), 0, 1)) if power > 0 else 1.0
+        n_samples = 1 + (self.count - 1) * bandwidth
+        return Observation(factorise(self.gram / self.count), n_samples, noise)
+
+
+def factorise(power: np.ndarray) -> np.ndarray:
+    """Return F with FFᵀ = power, with as many columns as its rank."""
+    values, vectors = np.linalg.eigh(power)
+    rank = max(1, int((values > 1e-14 * values[-1]).sum()))
+    return vectors[:, ::-1][:, :rank] * np.sqrt(values[::-1][:rank].clip(0))
+
+
+def estimate_noise(F: np.ndarray, strengths: np.ndarray, modes: np.ndarray) -> float:
+    """Return the likeliest variance of white noise, on top of random sources.
+
+    ``strengths`` and ``modes`` are the eigenvalues and eigenvectors of XXᵀ.
+    """
+    power = ((modes.T @ F) ** 2).sum(axis=1)
+    ratios = np.logspace(-2, 6, 321)[:, None]
+    shapes = 1 + ratios * strengths.clip(0) / strengths.mean()
+    noise = (power / shapes).mean(axis=1)
+    return float(noise[np.argmin(np.log(shapes).mean(axis=1) + np.log(noise))])
+
+
+def above_noise(F: np.ndarray, noise: float, n_samples: float) -> np.ndarray:
+    """Mark the components that are larger than the largest that noise would give."""
+    return (F**2).sum(axis=0) > noise * (1 + np.sqrt(len(F) / n_samples)) ** 2
+
+
+def looks_like_noise(F: np.ndarray, noise: float, n_samples: float) -> bool:
+    """Tell whether noise alone would often give data as large as these."""
+    chance = chdtrc(len(F) * n_samples, n_samples * np.vdot(F, F) / noise)
+    return bool(chance > 1e-3 and not above_noise(F, 1.15 * noise, n_samples).any())

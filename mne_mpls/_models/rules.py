@@ -1,0 +1,65 @@
+"""Rules that choose alpha."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core._dispatch import minimise
+from ..core._problem import Problem
+from ..core._selection import scan
+
+_TOLERANCE = 1e-4  # while searching
+_SPARSE = 0.95 * 0.75 ** np.arange(25)
+_RIDGE = np.logspace(3, -6, 46)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An alpha, the search that led to it, and a solution to start from."""
+
+    alpha: float
+    alphas: np.ndarray
+    scores: np.ndarray
+    start: np.ndarray | None = None
+    at_edge: bool = False
+
+
+def by_criterion(problem: Problem, criterion: str, n_columns: int) -> Choice:
+    """Minimise GCV, AIC or BIC."""
+    grid = _SPARSE if problem.terms else _RIDGE
+    problems = (problem.scaled(alpha) for alpha in grid)
+    best, solution, scores, _ = scan(
+        problems, criterion, n_columns, "amnr", _TOLERANCE, patience=8 if problem.terms else None
+    )
+    at_edge = best in (0, len(scores) - 1)
+    return Choice(grid[best], grid[: len(scores)], scores, solution.B, at_edge)
+
+
+def by_discrepancy(problem: Problem, target: float) -> Choice:
+    """Lower alpha until the residual's energy falls to ``target``."""
+    grid = _SPARSE if problem.terms else _RIDGE
+    energy, B = np.vdot(problem.Y, problem.Y), None
+    goal, left = min(target / energy, 0.9), []
+    for alpha in grid:
+        B = minimise(problem.scaled(alpha), "amnr", _TOLERANCE, B).B
+        left.append(unexplained(problem, B))
+        if left[-1] <= goal:
+            break
+    alphas = grid[: len(left)]
+    # Interpolated, so that the map changes smoothly with the data.
+    alpha = np.exp(np.interp(goal, left[::-1][:2], np.log(alphas[::-1][:2])))
+    return Choice(float(alpha), alphas, np.array(left), B, left[-1] > goal)
+
+
+def trace(problem: Problem, alpha: float) -> Choice:
+    """Record the residual on the way down to an alpha that is already chosen."""
+    alphas, left, B = np.geomspace(1, alpha, 7), [], None
+    for value in alphas:
+        B = minimise(problem.scaled(value), "amnr", 1e-2, B).B
+        left.append(unexplained(problem, B))
+    return Choice(alpha, alphas, np.array(left))
+
+
+def unexplained(problem: Problem, B: np.ndarray) -> float:
+    """Return the residual's share of the data's energy."""
+    return float((problem.residual(B) ** 2).sum() / np.vdot(problem.Y, problem.Y))

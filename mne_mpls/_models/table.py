@@ -1,0 +1,47 @@
+"""The methods. A new one is one more entry."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    """The penalties that a method's name stands for."""
+
+    l1: bool = True
+    l2: str | None = None  # on the "size" of the coefficients, or on their "roughness"
+    on_laplacian: bool = False  # the penalties act on Lβ instead of β
+    fusion: bool = False  # L1 on the differences between neighbours
+    scad: bool = False  # in place of L1
+    weighted: bool = False  # L1 is divided by the reference's amplitudes
+    signed: bool = False
+    adaptive: bool = False  # L1 weights are learned from the data, by default
+
+    @property
+    def can_adapt(self) -> bool:
+        """Whether the L1 penalty is a plain one on the sources."""
+        others = self.on_laplacian or self.fusion or self.scad or self.weighted
+        return self.l1 and not others
+
+    @property
+    def can_smooth(self) -> bool:
+        """Whether the method has a smoothness to set."""
+        return self.on_laplacian or self.fusion or (self.l1 and self.l2 is not None)
+
+
+METHODS = {
+    "ridge": Method(l1=False, l2="size"),
+    "ridge_l": Method(l1=False, l2="size", on_laplacian=True),
+    "lasso": Method(),
+    "fnlasso": Method(on_laplacian=True),
+    "fused_lasso": Method(fusion=True),
+    "enet": Method(l2="size"),
+    "enet_l": Method(l2="size", on_laplacian=True),
+    "slasso": Method(l2="roughness", adaptive=True),
+    "alasso": Method(weighted=True),
+    "nng": Method(weighted=True, signed=True),
+    "snng": Method(l2="roughness", weighted=True, signed=True),
+    "nn_slasso": Method(l2="roughness", signed=True, adaptive=True),
+    "scad": Method(scad=True),
+    "smooth_scad": Method(l2="roughness", scad=True),
+}
+METHODS["loreta"] = METHODS["ridge_l"]
