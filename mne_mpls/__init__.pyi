@@ -10,5 +10,15 @@ from ._evoked import apply_inverse_mpls as apply_inverse_mpls
 from ._fit import FitMPLS as FitMPLS
 from ._template.forward import make_template_forward as make_template_forward
 from ._template.subject import get_template_subjects_dir as get_template_subjects_dir
+from . import viz as viz
+from ._cohort import Cohort as Cohort
+from ._cohort import compute_cohort_power_mpls as compute_cohort_power_mpls
+from ._peaks import Peak as Peak
+from ._peaks import find_peaks as find_peaks
+from ._report import add_to_report as add_to_report
+from ._spectral.power import compute_band_power_mpls as compute_band_power_mpls
+from ._spectral.power import compute_source_psd_mpls as compute_source_psd_mpls
+from ._stability import Stability as Stability
+from ._stability import compute_stability_mpls as compute_stability_mpls
 
 __version__: str

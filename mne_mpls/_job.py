@@ -35,15 +35,20 @@ class Job:
         return [solve_window(model, [Y], self.noise(nave), self.reference) for Y in windows]
 
 
-def read_options(
-    fwd: Any, method: str, options: dict[str, Any]
-) -> tuple[InverseMPLS, Settings]:
-    """Check the options, and prepare the forward model if it is not yet."""
+def split_options(method: str, options: dict[str, Any]) -> tuple[dict[str, Any], Settings]:
+    """Return the options that shape the design, and the others checked."""
     known = [*_DESIGN_OPTIONS, *(field.name for field in fields(Settings)[1:])]
     if unknown := [name for name in options if name not in known]:
         raise TypeError(f"Unknown option {unknown[0]!r}. Use: {', '.join(known)}.")
     design = {k: v for k, v in options.items() if k in _DESIGN_OPTIONS}
-    settings = Settings(method, **{k: v for k, v in options.items() if k not in design})
+    return design, Settings(method, **{k: v for k, v in options.items() if k not in design})
+
+
+def read_options(
+    fwd: Any, method: str, options: dict[str, Any]
+) -> tuple[InverseMPLS, Settings]:
+    """Check the options, and prepare the forward model if it is not yet."""
+    design, settings = split_options(method, options)
     return prepare(fwd, **design), settings
 
 

@@ -1,0 +1,85 @@
+"""List the peaks of a map."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ._checks import check_count, check_number
+from ._design.sources import Estimate, read_sources
+from ._maxima import local_maxima
+from ._snapshot import take_snapshot
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A local maximum of a map's magnitude.
+
+    Attributes
+    ----------
+    mni : tuple of float
+        Its MNI coordinates in mm.
+    value : float
+        The map's value there, with its sign, in the estimate's unit.
+    time : float
+        The time in s at which the map was read, or the middle of the window. For a
+        spectrum it is the frequency in Hz.
+    index : int
+        The source's number in the forward model, and its row in ``stc.data``.
+    """
+
+    mni: tuple[float, float, float]
+    value: float
+    time: float
+    index: int
+
+
+def find_peaks(
+    stc: Estimate,
+    fwd: mne.Forward,
+    *,
+    time: float | tuple[float, float] | None = None,
+    threshold: float = 0.1,
+    min_distance: float = 15.0,
+    n_peaks: int | None = None,
+    subjects_dir: str | Path | None = None,
+) -> list[Peak]:
+    """List a map's local maxima, largest in magnitude first.
+
+    Parameters
+    ----------
+    stc : source estimate
+        Of any kind. Vectors count by their length.
+    fwd : mne.Forward | InverseMPLS
+        The forward model that it was computed with.
+    time : float | tuple of float | None
+        A time in s, or a window to average over. By default the time of the largest
+        value.
+    threshold : float
+        Leave out peaks below this fraction of the largest.
+    min_distance : float
+        A peak is the largest value within this many mm.
+    n_peaks : int | None
+        The most peaks to list.
+    subjects_dir : path-like | None
+        FreeSurfer's folder of subjects, for the MNI transform of an individual head.
+
+    Returns
+    -------
+    peaks : list of Peak
+        Empty for an empty map.
+    """
+    check_number("threshold", threshold, most=1)
+    check_number("min_distance", min_distance)
+    if n_peaks is not None:
+        check_count("n_peaks", n_peaks)
+    sources = read_sources(fwd)
+    snapshot = take_snapshot(stc, sources, time)
+    size, mni = np.abs(snapshot.values), sources.mni(subjects_dir)
+    size = np.where(size >= threshold * size.max(), size, 0.0)
+    peaks = []
+    for i in local_maxima(size, mni, min_distance, n_peaks):
+        x, y, z = (round(float(value), 1) + 0.0 for value in mni[i])
+        peaks.append(Peak((x, y, z), float(snapshot.values[i]), snapshot.time, int(i)))
+    return peaks

@@ -1,0 +1,1 @@
+"""Source power from cross-spectra."""

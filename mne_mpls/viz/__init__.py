@@ -1,0 +1,7 @@
+"""Pictures of source estimates and fits."""
+
+from ._cortex import plot_cortex
+from ._diagnostics import plot_fit
+from ._glass import plot_glass_brain
+
+__all__ = ["plot_cortex", "plot_fit", "plot_glass_brain"]

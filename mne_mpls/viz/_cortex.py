@@ -1,0 +1,107 @@
+"""Maps on the rendered cortex."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._checks import check_option
+from .._design.sources import Estimate, read_sources
+from . import _render
+from ._common import Colors, check_views, finish, make_axes, make_colors, mark_sides
+from ._meshes import Mesh, make_meshes
+
+
+def plot_cortex(
+    stc: Estimate,
+    fwd: mne.Forward,
+    *,
+    time: float | tuple[float, float] | None = None,
+    views: str | Sequence[str] = ("frontal", "left", "right", "posterior"),
+    surface: str = "inflated",
+    axes: Any = None,
+    threshold: float = 0.1,
+    vmax: float | None = None,
+    cmap: Any = None,
+    unit: str | None = None,
+    colorbar: bool = True,
+    title: str | None = None,
+    subjects_dir: str | Path | None = None,
+    interactive: bool = False,
+) -> Any:
+    """Render a map on the cortex, shaded by curvature.
+
+    It needs neither Qt nor a display. PyVista renders off screen, and on a machine
+    with no OpenGL, Matplotlib does.
+
+    Parameters
+    ----------
+    stc : source estimate
+        Of any kind. Volume sources are projected to the cortex within 12 mm of them.
+    fwd : mne.Forward | InverseMPLS
+        The forward model that it was computed with.
+    time : float | tuple of float | None
+        As in :func:`plot_glass_brain`.
+    views : str | list of str
+        Any of ``"frontal"``, ``"left"``, ``"right"``, ``"posterior"``, ``"dorsal"``,
+        ``"ventral"``, ``"left_medial"`` and ``"right_medial"``.
+    surface : "inflated" | "pial" | "white"
+        The surface to draw. The pial one hides sources in the sulci.
+    axes, threshold, vmax, cmap, unit, colorbar, title
+        As in :func:`plot_glass_brain`.
+    subjects_dir : path-like | None
+        FreeSurfer's folder of subjects, to draw on the subject's own cortex instead of
+        the template's.
+    interactive : bool
+        Open a window in which the brain can be turned, starting from the first view.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure | pyvista.Plotter
+        The figure, or with ``interactive=True`` the plotter.
+    """
+    cameras = [_render.VIEWS[view] for view in check_views(views, _render.VIEWS)]
+    check_option("surface", surface, ("inflated", "pial", "white"))
+    sources = read_sources(fwd)
+    colors = make_colors(stc, sources, time, unit, vmax, threshold, cmap)
+    meshes = make_meshes(sources, colors, surface, subjects_dir)
+    if interactive:
+        return _open_window(meshes, cameras[0], colors, title)
+    figure, panels = make_axes(axes, len(cameras))
+    if _render.has_opengl():
+        _render.draw_with_pyvista(panels, meshes, cameras)
+    else:
+        logger.info("There is no working OpenGL, so Matplotlib draws the cortex.")
+        _render.draw_with_matplotlib(panels, meshes, cameras)
+    for ax, camera in zip(panels, cameras, strict=True):
+        ax.set_axis_off()
+        mark_sides(ax, camera.sides)
+    finish(panels, colors, colorbar, title)
+    return figure
+
+
+def _open_window(
+    meshes: list[Mesh], camera: _render.View, colors: Colors, title: str | None
+) -> Any:
+    import pyvista
+
+    if not _render.has_opengl() or not (_render.has_display() or pyvista.OFF_SCREEN):
+        raise RuntimeError(
+            "An interactive window needs a display and OpenGL, and this machine lacks "
+            "one of them. Leave interactive=False to get a Matplotlib figure."
+        )
+    plotter, _ = _render.make_plotter(meshes, off_screen=pyvista.OFF_SCREEN)
+    # The surfaces carry colours, not values, so an unseen point carries the bar.
+    plotter.add_mesh(
+        pyvista.PolyData(meshes[0].points[:1]),
+        scalars=np.zeros(1),
+        cmap=colors.scale.get_cmap(),
+        clim=colors.scale.get_clim(),
+        scalar_bar_args=dict(title=colors.label, color="black"),
+    ).visibility = False
+    _render.aim(plotter, meshes, camera)
+    plotter.show(title=title, auto_close=not pyvista.OFF_SCREEN)
+    return plotter

@@ -1,0 +1,90 @@
+"""How well a fit explains the data, and how its weight was chosen."""
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._channel_names import has_position
+from .._checks import check_array, check_type
+from .._design.sources import as_forward
+from .._fit import FitMPLS
+
+_UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
+
+
+def plot_fit(fit: FitMPLS, fwd: mne.Forward, *, time: float | None = None) -> Figure:
+    """Draw the measured, fitted and residual topographies, and the selection curve.
+
+    Parameters
+    ----------
+    fit : FitMPLS
+        From ``apply_inverse_mpls(..., return_fit=True)``.
+    fwd : mne.Forward | InverseMPLS
+        The forward model, which has the sensors' positions.
+    time : float | None
+        The time in s; by default that of the strongest signal.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        One row for each type of sensor.
+    """
+    check_type("fit", fit, FitMPLS, "the FitMPLS that return_fit=True gives")
+    info, times = _located(fit.fitted.info, as_forward(fwd)), fit.fitted.times
+    types = np.array(info.get_channel_types())
+    measured = fit.fitted.data + fit.residual.data
+    t = int(np.linalg.norm(measured[types == types[0]], axis=0).argmax())
+    if time is not None:
+        t = int(np.abs(times - check_array("time", time, 0)).argmin())
+        if abs(times[t] - time) > 1 / info["sfreq"]:
+            raise ValueError(f"time {time} is outside {times[0]:g} to {times[-1]:g} s.")
+    kinds = list(dict.fromkeys(types))
+    figure = plt.figure(figsize=(10, 2.7 * len(kinds)), layout="constrained")
+    grid = figure.add_gridspec(len(kinds), 4, width_ratios=[1, 1, 1, 1.4])
+    maps = {
+        f"Measured, {1000 * times[t]:.0f} ms": measured,
+        "Fitted": fit.fitted.data,
+        "Residual": fit.residual.data,
+    }
+    for row, kind in enumerate(kinds):
+        picks, (factor, label) = np.flatnonzero(types == kind), _UNITS[kind]
+        top = factor * np.abs(measured[picks, t]).max() or 1.0
+        panels = [figure.add_subplot(grid[row, column]) for column in range(3)]
+        for ax, (name, data) in zip(panels, maps.items(), strict=True):
+            image, _ = mne.viz.plot_topomap(
+                factor * data[picks, t],
+                mne.pick_info(info, picks, verbose=False),
+                axes=ax,
+                vlim=(-top, top),
+                cmap="RdBu_r",
+                contours=0,
+                show=False,
+            )
+            ax.set_title(name)
+        figure.colorbar(image, ax=panels, shrink=0.7, label=label)
+    _draw_curve(figure.add_subplot(grid[0, 3]), fit)
+    return figure
+
+
+def _located(info: mne.Info, fwd: mne.Forward) -> mne.Info:
+    """Return a copy in which channels with no position have the forward's."""
+    info, known = info.copy(), {ch["ch_name"]: ch for ch in fwd["info"]["chs"]}
+    if not all(map(has_position, info["chs"])):
+        for channel in info["chs"]:
+            channel["loc"] = known[channel["ch_name"]]["loc"].copy()
+    return info
+
+
+def _draw_curve(ax: Axes, fit: FitMPLS) -> None:
+    rule = fit.settings["alpha"]
+    ax.set_title(f"alpha = {fit.alpha:.3g}")
+    if not len(fit.alphas):
+        ax.text(0.5, 0.5, "No selection curve", ha="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return
+    ax.semilogx(fit.alphas, fit.scores, ".-", color="0.2")
+    ax.axvline(fit.alpha, color="tab:red")
+    ax.tick_params(axis="x", which="minor", labelbottom=len(fit.alphas) < 2)
+    ax.set(xlabel="alpha", ylabel="Unexplained power" if rule == "auto" else rule.upper())
