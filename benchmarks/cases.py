@@ -36,7 +36,9 @@ def make_case(seed: int) -> Case:
     patches = 1 + seed // 12 % 3
     snr = int(rng.choice([0, 5, 10, 15]))
     width = int(rng.choice([0, 5, 10, 20]))
-    layout = str(rng.choice(["any", "any", "deep", "bilateral" if patches > 1 else "any"]))
+    layout = str(
+        rng.choice(["any", "any", "deep", "bilateral" if patches > 1 else "any"])
+    )
     correlated = samples > 1 and patches > 1 and rng.random() < 0.5
 
     true_fwd = other_head(channels, kind)
@@ -48,7 +50,9 @@ def make_case(seed: int) -> Case:
         orientations=rng.standard_normal((patches, 3)) if kind == "volume" else None,
     )
     evoked, exact = simulate_evoked(true_fwd, truth, snr, noise="brain", rng=rng)
-    baseline = np.linalg.cholesky(exact.data) @ rng.standard_normal((channels, N_BASELINE))
+    baseline = np.linalg.cholesky(exact.data) @ rng.standard_normal(
+        (channels, N_BASELINE)
+    )
     noise_cov = mne.Covariance(np.cov(baseline), evoked.ch_names, [], [], N_BASELINE)
     factors = dict(
         channels=channels,

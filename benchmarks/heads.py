@@ -8,7 +8,8 @@ import numpy as np
 from joblib import Memory
 
 import mne_mpls
-from mne_mpls._template import bem, cache as template_cache, electrodes, forward, subject
+from mne_mpls._template import bem, electrodes, forward, subject
+from mne_mpls._template import cache as template_cache
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"

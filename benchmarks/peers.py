@@ -24,9 +24,13 @@ def run_peer(
 ) -> mne.SourceEstimate:
     """Invert with free orientations, and MNE's defaults for the rest."""
     if name == "gamma_map":
-        return gamma_map(evoked, fwd, noise_cov, setting, loose=1.0, maxit=1000, tol=1e-4)
+        return gamma_map(
+            evoked, fwd, noise_cov, setting, loose=1.0, maxit=1000, tol=1e-4
+        )
     if name.endswith("MxNE"):
         rounds = 10 if name == "irMxNE" else 1
-        return mixed_norm(evoked, fwd, noise_cov, setting, loose=1.0, n_mxne_iter=rounds)
+        return mixed_norm(
+            evoked, fwd, noise_cov, setting, loose=1.0, n_mxne_iter=rounds
+        )
     inverse = make_inverse_operator(evoked.info, fwd, noise_cov, loose=1.0)
     return apply_inverse(evoked, inverse, setting, name)

@@ -40,7 +40,9 @@ else:
     fwd = mne_mpls.make_template_forward(mne.create_info(names, 250, "eeg"), "volume")
     wave = 1e-9 * np.exp(-(((np.arange(75) / 250 - 0.17) / 0.025) ** 2))
     conditions = []
-    for seed, (name, moments) in enumerate({"faces": (90, 50), "objects": (35, 35)}.items()):
+    for seed, (name, moments) in enumerate(
+        {"faces": (90, 50), "objects": (35, 35)}.items()
+    ):
         fusiform = simulate_patches(
             fwd, [(40, -55, -15), (-40, -55, -15)], waveforms=np.outer(moments, wave)
         )
@@ -48,15 +50,18 @@ else:
         conditions[-1].comment = name
 
 # %%
-# Find the peak, where the conditions' mean varies most over the scalp, and average
-# 30 ms around it.
+# Find the first condition's negative peak, and average 30 ms around it.
 
-mean = mne.combine_evoked(conditions, "equal").pick("eeg", exclude="bads").crop(0.13, 0.2)
-peak = mean.times[mean.data.std(axis=0).argmax()]
+first = conditions[0].copy().pick("eeg", exclude="bads").set_eeg_reference()
+peak = first.get_peak(tmin=0.13, tmax=0.2, mode="neg")[1]
 topographies = []
 for evoked in conditions:
-    window = evoked.copy().crop(peak - 0.015, peak + 0.015).data.mean(axis=1, keepdims=True)
-    topographies.append(mne.EvokedArray(window, evoked.info, peak, evoked.comment, evoked.nave))
+    window = (
+        evoked.copy().crop(peak - 0.015, peak + 0.015).data.mean(axis=1, keepdims=True)
+    )
+    topographies.append(
+        mne.EvokedArray(window, evoked.info, peak, evoked.comment, evoked.nave)
+    )
 
 # %%
 # Invert and draw. As in the paper, each condition is solved by itself; pass the list
@@ -64,7 +69,11 @@ for evoked in conditions:
 
 inverse = mne_mpls.make_inverse_mpls(conditions[0].info, fwd)
 fig, axes = plt.subplots(
-    len(conditions), 3, figsize=(11, 2.7 * len(conditions)), layout="constrained", squeeze=False
+    len(conditions),
+    3,
+    figsize=(11, 2.7 * len(conditions)),
+    layout="constrained",
+    squeeze=False,
 )
 for row, evoked in zip(axes, topographies, strict=True):
     for ax, (method, label) in zip(row, METHODS.items(), strict=True):
@@ -80,5 +89,7 @@ print(f"Wrote {args.output}")
 
 if len(topographies) == 2:
     difference = mne.combine_evoked(topographies, [1, -1])
-    for found in mne_mpls.find_peaks(mne_mpls.apply_inverse_mpls(difference, inverse), fwd):
+    for found in mne_mpls.find_peaks(
+        mne_mpls.apply_inverse_mpls(difference, inverse), fwd
+    ):
         print(f"Difference: {1e9 * found.value:.2f} nA·m at MNI {found.mni}")

@@ -42,7 +42,27 @@ if args.folder:
 else:
     source = "simulated data"
     print("No folder was given, so the cohort is simulated.")
-    names = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2".split()
+    names = [
+        "Fp1",
+        "Fp2",
+        "F7",
+        "F3",
+        "Fz",
+        "F4",
+        "F8",
+        "T3",
+        "C3",
+        "Cz",
+        "C4",
+        "T4",
+        "T5",
+        "P3",
+        "Pz",
+        "P4",
+        "T6",
+        "O1",
+        "O2",
+    ]
     fwd = mne_mpls.make_template_forward(mne.create_info(names, 50, "eeg"))
     groups = {f"S{i}": "slowing" if i < 5 else "stable" for i in range(10)}
     rng, times, recordings = np.random.default_rng(0), np.arange(600) / 50, {}
@@ -52,7 +72,9 @@ else:
         sizes = 3e-8 * rng.normal([[frontal], [1]], 0.05)
         waves = sizes * np.sin(2 * np.pi * np.outer([6.25, 6.0], times))
         centers = rng.normal([(-25, 20, 50), (50, -60, 25)], 3)
-        stc = simulate_patches(fwd, centers, waveforms=waves, orientations=(0, 0, 1), sfreq=50)
+        stc = simulate_patches(
+            fwd, centers, waveforms=waves, orientations=(0, 0, 1), sfreq=50
+        )
         evoked, _ = simulate_evoked(fwd, stc, snr=5, noise="brain", rng=rng)
         recordings[subject, session] = mne.io.RawArray(evoked.data, evoked.info)
 
@@ -73,7 +95,9 @@ for method in METHODS:
 # Draw each group's mean change. A method's groups share one colour scale.
 
 means = {key: sum(stcs) / len(stcs) for key, stcs in changes.items() if stcs}
-fig, axes = plt.subplots(len(means), 4, figsize=(10, 2.2 * len(means)), layout="constrained")
+fig, axes = plt.subplots(
+    len(means), 4, figsize=(10, 2.2 * len(means)), layout="constrained"
+)
 for row, ((method, group), mean) in zip(axes, means.items(), strict=True):
     top = max(abs(stc.data).max() for key, stc in means.items() if key[0] == method)
     title = f"{METHODS[method]}, group {group} (n = {len(changes[method, group])})"
@@ -92,6 +116,6 @@ samples = [
     if method == "ridge_l"
 ]
 _, clusters, p_values, _ = mne.stats.spatio_temporal_cluster_test(
-    samples, n_permutations=500, adjacency=mne_mpls.source_adjacency(fwd), rng=0
+    samples, n_permutations=500, tail=1, adjacency=mne_mpls.source_adjacency(fwd), rng=0
 )
 print(f"{len(clusters)} clusters; the smallest p is {min(p_values, default=1):.3f}")

@@ -1,6 +1,9 @@
 from . import core as core
 from . import metrics as metrics
 from . import simulation as simulation
+from . import viz as viz
+from ._cohort import Cohort as Cohort
+from ._cohort import compute_cohort_power_mpls as compute_cohort_power_mpls
 from ._continuous import apply_inverse_mpls_epochs as apply_inverse_mpls_epochs
 from ._continuous import apply_inverse_mpls_raw as apply_inverse_mpls_raw
 from ._design.graph import source_adjacency as source_adjacency
@@ -8,11 +11,6 @@ from ._design.prepared import InverseMPLS as InverseMPLS
 from ._design.prepared import make_inverse_mpls as make_inverse_mpls
 from ._evoked import apply_inverse_mpls as apply_inverse_mpls
 from ._fit import FitMPLS as FitMPLS
-from ._template.forward import make_template_forward as make_template_forward
-from ._template.subject import get_template_subjects_dir as get_template_subjects_dir
-from . import viz as viz
-from ._cohort import Cohort as Cohort
-from ._cohort import compute_cohort_power_mpls as compute_cohort_power_mpls
 from ._peaks import Peak as Peak
 from ._peaks import find_peaks as find_peaks
 from ._report import add_to_report as add_to_report
@@ -20,5 +18,7 @@ from ._spectral.power import compute_band_power_mpls as compute_band_power_mpls
 from ._spectral.power import compute_source_psd_mpls as compute_source_psd_mpls
 from ._stability import Stability as Stability
 from ._stability import compute_stability_mpls as compute_stability_mpls
+from ._template.forward import make_template_forward as make_template_forward
+from ._template.subject import get_template_subjects_dir as get_template_subjects_dir
 
 __version__: str

@@ -105,9 +105,13 @@ def compute_cohort_power_mpls(
     with use_log_level(verbose):
         caps, errors = _prepare_caps(named, fwd, method, design_options)
         items = [(named[key], inverse) for key, inverse in caps.items()]
-        results = run(_work, (preprocess, call), items, total=len(items), batch=1, n_jobs=n_jobs)
+        results = run(
+            _work, (preprocess, call), items, total=len(items), batch=1, n_jobs=n_jobs
+        )
         maps = {}
-        for outcome, key in zip(progress(results, len(items), "Recordings", None), caps, strict=True):
+        for outcome, key in zip(
+            progress(results, len(items), "Recordings", None), caps, strict=True
+        ):
             for text in outcome.warnings:
                 warn(f"{key}: {text}")
             if outcome.error is None:
@@ -128,7 +132,9 @@ def _name(recordings: Any) -> dict[Any, Any]:
         raise ValueError("recordings is empty.")
     if isinstance(recordings, Mapping):
         return dict(recordings)
-    named = {r if isinstance(r, str | PathLike) else i: r for i, r in enumerate(recordings)}
+    named = {
+        r if isinstance(r, str | PathLike) else i: r for i, r in enumerate(recordings)
+    }
     if len(named) < len(recordings):
         raise ValueError("recordings lists the same file more than once.")
     return named
@@ -154,7 +160,9 @@ def _prepare_caps(
             inverses[cap] = read_options(template, method, options)[0]
         return inverses[cap]
 
-    outcomes = {key: _attempt(inverse_for, recording) for key, recording in named.items()}
+    outcomes = {
+        key: _attempt(inverse_for, recording) for key, recording in named.items()
+    }
     for key, outcome in outcomes.items():
         for text in outcome.warnings:
             warn(f"{key}: {text}")
@@ -190,4 +198,6 @@ def _attempt(function: Callable, *arguments: Any) -> _Outcome:
             value = function(*arguments)
         except Exception as error:
             return _Outcome(error=f"{type(error).__name__}: {error}")
-    return _Outcome(value, warnings=tuple(dict.fromkeys(str(w.message) for w in caught)))
+    return _Outcome(
+        value, warnings=tuple(dict.fromkeys(str(w.message) for w in caught))
+    )

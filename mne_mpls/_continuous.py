@@ -8,8 +8,6 @@ import numpy as np
 from mne.utils import use_log_level
 
 from ._checks import check_count, check_type
-from ._design.channels import check_data
-from ._design.design import Design
 from ._design.prepared import InverseMPLS
 from ._design.sources import Estimate
 from ._fit import give_warnings
@@ -62,18 +60,21 @@ def apply_inverse_mpls_epochs(
     check_n_jobs(n_jobs)
     n_times, total = len(epochs.times), len(epochs.events)
     with use_log_level(verbose):
-        inverse, settings = read_options(fwd, method, options | dict(noise_cov=noise_cov))
+        inverse, settings = read_options(
+            fwd, method, options | dict(noise_cov=noise_cov)
+        )
         output = inverse._output(pick_ori)
         output.check_fits(
             n_times * (1 if return_generator else total),
             "Use return_generator=True, or crop or decimate the epochs.",
         )
-        design = inverse._design(epochs.info, sample_epochs(epochs))
-        job = make_job(inverse, design, settings, n_times)
-    rows, tmin, tstep = design.rows(epochs.ch_names), epochs.tmin, 1 / epochs.info["sfreq"]
+        job = make_job(inverse, settings, epochs.info, sample_epochs(epochs), n_times)
+    tmin, tstep = epochs.tmin, 1 / epochs.info["sfreq"]
 
     def generate() -> Iterator[Estimate]:
-        windows = (_whiten(design, data[rows]) for data in each_epoch(epochs))
+        windows = (
+            job.design.whiten(data, epochs.ch_names) for data in each_epoch(epochs)
+        )
         results = run(job.solve, (1,), windows, total=total, batch=8, n_jobs=n_jobs)
         given: set[str] = set()
         for pieces in progress(results, total, "Epochs", verbose):
@@ -144,18 +145,19 @@ def apply_inverse_mpls_raw(
     if not (spans := good_spans(raw, first, last)):
         raise ValueError("All the samples asked for are annotated as bad.")
     with use_log_level(verbose):
-        inverse, settings = read_options(fwd, method, options | dict(noise_cov=noise_cov))
+        inverse, settings = read_options(
+            fwd, method, options | dict(noise_cov=noise_cov)
+        )
         output = inverse._output(pick_ori)
         output.check_fits(
             (ranges[0][1] if return_generator else last) - first,
             "Use return_generator=True, or a shorter span.",
         )
-        design = inverse._design(raw.info, sample_raw(raw, spans))
-        job = make_job(inverse, design, settings)
-    rows, tstep = design.rows(raw.ch_names), 1 / raw.info["sfreq"]
+        job = make_job(inverse, settings, raw.info, sample_raw(raw, spans))
+    tstep = 1 / raw.info["sfreq"]
 
     def whitened(parts: Any) -> Iterator[np.ndarray]:
-        return (_whiten(design, read(raw, rows, *part)) for part in parts)
+        return (job.design.whiten(read(raw, *part), raw.ch_names) for part in parts)
 
     def generate() -> Iterator[Estimate]:
         windows, total = whitened(ranges), len(ranges)
@@ -164,7 +166,9 @@ def apply_inverse_mpls_raw(
         else:
             results = _share_support(job, whitened(split(spans, 10_000)), windows)
         given: set[str] = set()
-        for pieces, (begin, _) in zip(progress(results, total, "Pieces", verbose), ranges, strict=True):
+        for pieces, (begin, _) in zip(
+            progress(results, total, "Pieces", verbose), ranges, strict=True
+        ):
             with use_log_level(verbose):
                 give_warnings((piece.solved for piece in pieces), given)
             yield output.sources.estimate(render(output, pieces), begin * tstep, tstep)
@@ -187,8 +191,3 @@ def _share_support(
     solved = model.fit(data, job.reference)
     for Y in windows:
         yield [Piece(solved, data.courses(Y))]
-
-
-def _whiten(design: Design, data: np.ndarray) -> np.ndarray:
-    check_data(data, design.ch_names)
-    return design.whitener @ data

@@ -116,10 +116,10 @@ def apply_inverse_mpls(
         )
         output = inverse._output(pick_ori)
         output.check_fits(data.shape[1], "Crop or decimate the data.")
-        design = inverse._design(info, data)
-        job = make_job(inverse, design, settings, data.shape[1])
+        job = make_job(inverse, settings, info, data, data.shape[1])
+        design = job.design
         ends = np.cumsum([0] + [len(one.times) for one in evokeds])
-        Y = design.whitener @ data[design.rows(info["ch_names"])]
+        Y = design.whiten(data, info["ch_names"])
         pieces = _solve(job, np.split(Y, ends[1:-1], axis=1), evokeds, return_fit)
 
         stcs: list[Estimate] = []
@@ -127,10 +127,16 @@ def apply_inverse_mpls(
         for one, (start, stop) in zip(evokeds, pairwise(ends), strict=True):
             own = cut(pieces, start, stop)
             values = render(output, own)
-            stcs.append(output.sources.estimate(values, one.times[0], 1 / one.info["sfreq"]))
+            stcs.append(
+                output.sources.estimate(values, one.times[0], 1 / one.info["sfreq"])
+            )
             if return_fit:
-                fitted = np.hstack([piece.solved.fitted @ piece.courses for piece in own])
-                fits.append(make_fit(one, design, settings, [p.solved for p in own], fitted))
+                fitted = np.hstack(
+                    [piece.solved.fitted @ piece.courses for piece in own]
+                )
+                fits.append(
+                    make_fit(one, design, settings, [p.solved for p in own], fitted)
+                )
     if not is_list:
         return (stcs[0], fits[0]) if return_fit else stcs[0]
     return (stcs, fits) if return_fit else stcs
@@ -143,7 +149,9 @@ def _solve(
         [1 / one.nave for one in evokeds], weights=[len(one.times) for one in evokeds]
     )
     model = Model(job.design, job.settings)
-    pieces = solve_window(model, parts, job.noise(1 / variance), job.reference, with_curve)
+    pieces = solve_window(
+        model, parts, job.noise(1 / variance), job.reference, with_curve
+    )
     give_warnings(piece.solved for piece in pieces)
     first = pieces[0].solved
     if len(pieces) == 1:

@@ -76,8 +76,7 @@ def make_fit(
     fitted: np.ndarray,
 ) -> FitMPLS:
     """Describe the fit to one Evoked, given its whitened fitted values."""
-    rows = design.rows(evoked.ch_names)
-    Y = design.whitener @ evoked.data[rows]
+    Y = design.whiten(evoked.data, evoked.ch_names)
     template = evoked.copy().pick(design.ch_names)
     colorer = _colorer(design.whitener, np.array(template.get_channel_types()))
     parts = [template.copy(), template]
@@ -88,12 +87,16 @@ def make_fit(
     return FitMPLS(
         method=settings.method,
         alpha=float(np.median([s.choice.alpha for s in solved])),
-        explained_variance=float(1 - ((Y - fitted) ** 2).sum() / total) if total else 0.0,
+        explained_variance=float(1 - ((Y - fitted) ** 2).sum() / total)
+        if total
+        else 0.0,
         converged=all(s.converged for s in solved),
         gap=max(s.gap for s in solved),
         rank=len(design.whitener),
         ch_names=list(design.ch_names),
-        weights={k: float(np.median([s.weights[k] for s in solved])) for k in first.weights},
+        weights={
+            k: float(np.median([s.weights[k] for s in solved])) for k in first.weights
+        },
         alphas=first.choice.alphas if len(solutions) == 1 else np.empty(0),
         scores=first.choice.scores if len(solutions) == 1 else np.empty(0),
         fitted=parts[0],

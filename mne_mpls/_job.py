@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import mne
 import numpy as np
 
 from ._design.design import Design
@@ -13,6 +14,7 @@ from ._design.sources import amplitudes, read_sources
 from ._models.model import Model
 from ._models.settings import Settings
 from ._models.window import Piece, solve_window
+from ._units import is_power
 
 _DESIGN_OPTIONS = ("noise_cov", "loose", "depth", "rank")
 
@@ -32,16 +34,22 @@ class Job:
     def solve(self, nave: float, windows: list[np.ndarray]) -> list[list[Piece]]:
         """Solve each whitened window by itself."""
         model = Model(self.design, self.settings)
-        return [solve_window(model, [Y], self.noise(nave), self.reference) for Y in windows]
+        return [
+            solve_window(model, [Y], self.noise(nave), self.reference) for Y in windows
+        ]
 
 
-def split_options(method: str, options: dict[str, Any]) -> tuple[dict[str, Any], Settings]:
+def split_options(
+    method: str, options: dict[str, Any]
+) -> tuple[dict[str, Any], Settings]:
     """Return the options that shape the design, and the others checked."""
     known = [*_DESIGN_OPTIONS, *(field.name for field in fields(Settings)[1:])]
     if unknown := [name for name in options if name not in known]:
         raise TypeError(f"Unknown option {unknown[0]!r}. Use: {', '.join(known)}.")
     design = {k: v for k, v in options.items() if k in _DESIGN_OPTIONS}
-    return design, Settings(method, **{k: v for k, v in options.items() if k not in design})
+    return design, Settings(
+        method, **{k: v for k, v in options.items() if k not in design}
+    )
 
 
 def read_options(
@@ -53,18 +61,25 @@ def read_options(
 
 
 def make_job(
-    inverse: InverseMPLS, design: Design, settings: Settings, n_times: int | None = None
+    inverse: InverseMPLS,
+    settings: Settings,
+    info: mne.Info,
+    sample: np.ndarray,
+    n_times: int | None = None,
 ) -> Job:
-    """Bind the settings to a design, with a given reference turned into an array.
+    """Fit the design to a recording's channels, and read a given reference.
 
     A reference gives directions only if it has them for each of the ``n_times``.
     """
+    design = inverse._design(info, sample, settings.model.depth)
     Model(design, settings)  # refuses what this design cannot do, before any work
     if isinstance(settings.reference, str | None):
         return Job(design, settings, None)
     data = read_sources(inverse).data_of(settings.reference, "reference")
     is_signed = design.X.shape[1] == 1 or (data < 0).any()
-    if data.shape[-1] != n_times:
+    if is_power(settings.reference):
+        data = np.sqrt(amplitudes(data))
+    elif data.shape[-1] != n_times:
         data = amplitudes(data)
     elif data.ndim == 2 and is_signed and has_normal(inverse.forward).all():
         data = read_normals(inverse.forward)[:, :, None] * data[:, None]
@@ -78,7 +93,9 @@ def render(output: Output, pieces: list[Piece]) -> np.ndarray:
     data, start = output.zeros(sum(piece.courses.shape[1] for piece in pieces)), 0
     for piece in pieces:
         stop, solved = start + piece.courses.shape[1], piece.solved
-        output.write(data[..., start:stop], solved.active, solved.currents, piece.courses)
+        output.write(
+            data[..., start:stop], solved.active, solved.currents, piece.courses
+        )
         start = stop
     return data
 

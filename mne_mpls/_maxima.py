@@ -19,7 +19,9 @@ def local_maxima(
     beaten, peaks = np.zeros(len(values), bool), []
     for start in range(0, len(order), 256):
         batch = order[start : start + 256]
-        for i, near in zip(batch, tree.query_ball_point(points[batch], radius), strict=True):
+        for i, near in zip(
+            batch, tree.query_ball_point(points[batch], radius), strict=True
+        ):
             if not beaten[i]:
                 peaks.append(i)
             beaten[near] = True

@@ -5,7 +5,6 @@ from itertools import islice
 from numbers import Integral
 from typing import Any
 
-
 from joblib import Parallel, delayed, effective_n_jobs
 from mne.utils import ProgressBar, use_log_level
 
@@ -37,7 +36,10 @@ def run(
     batch = max(1, min(batch, -(-total // workers)))
     with Parallel(n_jobs) as parallel:
         while True:
-            wave = [list(islice(items, batch)) for _ in range(1 if workers == 1 else 2 * workers)]
+            wave = [
+                list(islice(items, batch))
+                for _ in range(1 if workers == 1 else 2 * workers)
+            ]
             if not wave[0]:
                 return
             for results in parallel(delayed(function)(*shared, b) for b in wave if b):

@@ -12,8 +12,13 @@ def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, in
     """Return the ranges of samples that no annotation marks as bad or as an edge."""
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     bad = sorted(
-        (round((onset - raw.first_time) * sfreq), round((onset - raw.first_time + duration) * sfreq))
-        for onset, duration, text in zip(notes.onset, notes.duration, notes.description, strict=True)
+        (
+            round((onset - raw.first_time) * sfreq),
+            round((onset - raw.first_time + duration) * sfreq),
+        )
+        for onset, duration, text in zip(
+            notes.onset, notes.duration, notes.description, strict=True
+        )
         if text.lower().startswith(("bad", "edge"))
     )
     spans = []
@@ -29,7 +34,7 @@ def sample_raw(raw: mne.io.BaseRaw, spans: list[tuple[int, int]]) -> np.ndarray:
     count, length = _SAMPLE
     pieces = list(split(spans, max(length, len(raw.ch_names))))
     chosen = np.unique(np.linspace(0, len(pieces) - 1, count).round().astype(int))
-    return np.hstack([read(raw, None, *pieces[i]) for i in chosen])
+    return np.hstack([read(raw, *pieces[i]) for i in chosen])
 
 
 def sample_epochs(epochs: mne.BaseEpochs) -> np.ndarray:
@@ -60,6 +65,6 @@ def split(spans: list[tuple[int, int]], length: int) -> Iterator[tuple[int, int]
             yield begin, min(begin + length, stop)
 
 
-def read(raw: mne.io.BaseRaw, rows: list[int] | None, start: int, stop: int) -> np.ndarray:
-    """Return some channels, or all, over a range of samples."""
-    return raw.get_data(rows, int(start), int(stop), verbose="error")
+def read(raw: mne.io.BaseRaw, start: int, stop: int) -> np.ndarray:
+    """Return all channels over a range of samples."""
+    return raw.get_data(None, int(start), int(stop), verbose="error")

@@ -52,7 +52,9 @@ def add_to_report(
     check_type("title", title, str | None, "text")
     time = take_snapshot(stc, read_sources(fwd), time).time
     peaks = find_peaks(stc, fwd, time=time, n_peaks=10, subjects_dir=subjects_dir)
-    rows = [(*(f"{x:.0f}" for x in peak.mni), f"{1e9 * peak.value:.3g}") for peak in peaks]
+    rows = [
+        (*(f"{x:.0f}" for x in peak.mni), f"{1e9 * peak.value:.3g}") for peak in peaks
+    ]
     listing = _table(("x (MNI, mm)", "y", "z", "nA·m"), rows)
     figures = {
         f"Map at {1000 * time:.0f} ms": plot_glass_brain(
@@ -88,5 +90,3 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
     head = f"<thead><tr>{line('th', header)}</tr></thead>"
     return f'<table class="table table-sm">{head}<tbody>{body}</tbody></table>'
-
-

@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ._checks import check_count, check_memory, check_number, check_type
-from ._design.channels import check_data
 from ._design.prepared import InverseMPLS
 from ._design.sources import Estimate, amplitudes
 from ._fit import give_warnings
@@ -102,26 +101,35 @@ def compute_stability_mpls(
     stability : Stability
         The map, the selection frequencies and the peaks' spreads.
     """
-    check_type("epochs", epochs, mne.BaseEpochs, "mne.Epochs, whose trials can be drawn")
+    check_type(
+        "epochs", epochs, mne.BaseEpochs, "mne.Epochs, whose trials can be drawn"
+    )
     check_count("n_resamples", n_resamples, least=2)
     check_number("threshold", threshold, most=1)
     check_number("level", level, positive=True, most=1)
     check_n_jobs(n_jobs)
     rng, pick_ori = np.random.default_rng(rng), options.pop("pick_ori", None)
     with use_log_level(verbose):
-        inverse, settings = read_options(fwd, method, options | dict(noise_cov=noise_cov))
+        inverse, settings = read_options(
+            fwd, method, options | dict(noise_cov=noise_cov)
+        )
         output = inverse._output(pick_ori)
         output.check_fits(len(epochs.times), "Crop or decimate the epochs.")
-        design = inverse._design(epochs.info, sample_epochs(epochs))
-        job, sources = make_job(inverse, design, settings, len(epochs.times)), design.sources
-        trials = _whiten_trials(epochs, job)
+        job = make_job(
+            inverse, settings, epochs.info, sample_epochs(epochs), len(epochs.times)
+        )
+        sources, trials = output.sources, _whiten_trials(epochs, job)
         n = len(trials)
 
         pieces = job.solve(n, [trials.mean(axis=0)])[0]
         give_warnings(piece.solved for piece in pieces)
-        stc = sources.estimate(render(output, pieces), epochs.tmin, 1 / epochs.info["sfreq"])
+        stc = sources.estimate(
+            render(output, pieces), epochs.tmin, 1 / epochs.info["sfreq"]
+        )
         overall = sources.estimate(amplitudes(stc.data)[:, None], stc.times.mean(), 1.0)
-        peaks = find_peaks(overall, inverse, threshold=threshold, subjects_dir=subjects_dir)
+        peaks = find_peaks(
+            overall, inverse, threshold=threshold, subjects_dir=subjects_dir
+        )
         index, points = [peak.index for peak in peaks], 1000 * sources.mri
 
         draws = rng.multinomial(n, np.full(n, 1 / n), n_resamples) / n
@@ -136,23 +144,26 @@ def compute_stability_mpls(
             found = points[local_maxima(size, points, _PEAK_MM)]
             distances.append(cdist(points[index], found).min(axis=1, initial=np.inf))
     frequency = sources.estimate(counts[:, None] / n_resamples, stc.times.mean(), 1.0)
-    spread = np.quantile(distances, level, axis=0, method="higher") + _grid_step(points) / 2
+    spread = (
+        np.quantile(distances, level, axis=0, method="higher") + _grid_step(points) / 2
+    )
     return Stability(
-        stc, with_unit(frequency, "selection"), peaks, counts[index] / n_resamples, spread
+        stc,
+        with_unit(frequency, "selection"),
+        peaks,
+        counts[index] / n_resamples,
+        spread,
     )
 
 
 def _whiten_trials(epochs: mne.BaseEpochs, job: Job) -> np.ndarray:
-    design, trials = job.design, []
+    design = job.design
     check_memory(
         2 * len(epochs.events) * len(design.whitener) * len(epochs.times),
         "Holding the trials",
         "Crop or decimate the epochs.",
     )
-    rows = design.rows(epochs.ch_names)
-    for data in each_epoch(epochs):
-        check_data(data[rows], design.ch_names)
-        trials.append(design.whitener @ data[rows])
+    trials = [design.whiten(data, epochs.ch_names) for data in each_epoch(epochs)]
     if len(trials) < _FEWEST_TRIALS:
         raise ValueError(
             f"Resampling needs at least {_FEWEST_TRIALS} good epochs, got {len(trials)}."

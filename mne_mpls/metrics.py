@@ -217,7 +217,9 @@ def _located(truth: Any, estimate: Any, fwd: Any, true_fwd: Any) -> list[np.ndar
         else:
             sources = read_sources(space)
             points = 1000 * sources.mri
-            value = sources.data_of(value, name) if hasattr(value, "vertices") else value
+            value = (
+                sources.data_of(value, name) if hasattr(value, "vertices") else value
+            )
         values = _values(name, value)
         if len(values) != len(points):
             raise ValueError(

@@ -80,7 +80,9 @@ def simulate_patches(
         else:
             direction = sources.head[seed] - sources.head.mean(axis=0) + [0, 0, 1e-9]
         direction = direction / np.linalg.norm(direction, axis=-1, keepdims=True)
-        data[inside] += (profile[:, None] / profile.sum() * direction)[..., None] * waves[i]
+        data[inside] += (profile[:, None] / profile.sum() * direction)[
+            ..., None
+        ] * waves[i]
     return sources.estimate(data, tmin, 1 / check_number("sfreq", sfreq, positive=True))
 
 
@@ -144,7 +146,9 @@ def simulate_evoked(
         power = block.diagonal().mean() - block.mean() * (kind == "eeg")
         scale[own] = np.sqrt(np.mean(signal[own] ** 2) / power) * 10 ** (-snr / 20)
     size = np.sqrt(covariance.diagonal())
-    mixing = (scale * size)[:, None] * np.linalg.cholesky(covariance / np.outer(size, size))
+    mixing = (scale * size)[:, None] * np.linalg.cholesky(
+        covariance / np.outer(size, size)
+    )
     data = signal + mixing @ np.random.default_rng(rng).standard_normal(signal.shape)
     evoked = mne.EvokedArray(data, info, stc.tmin, "Simulated", verbose=False)
     if eeg.any():

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core._problem import flat
+from .channels import check_data
 from .graph import Graph
 from .sources import Sources
 
+USUAL_DEPTH = 0.8
 # Weighting stops at these fractions of a source's strongest orientation and of the
 # typical source, in power. Otherwise what the sensors can hardly see, such as radial
 # currents in MEG, would be blown up.
@@ -30,6 +32,12 @@ class Design:
     def rows(self, ch_names: list[str]) -> list[int]:
         """Return where the channels used lie among those of a recording."""
         return [ch_names.index(name) for name in self.ch_names]
+
+    def whiten(self, data: np.ndarray, ch_names: list[str]) -> np.ndarray:
+        """Check and whiten data that have all of a recording's channels."""
+        used = data[self.rows(ch_names)]
+        check_data(used, self.ch_names)
+        return self.whitener @ used
 
 
 def weigh(

@@ -28,7 +28,11 @@ class Output:
         return np.zeros((len(self.sources), *[3] * self.vector, n_times))
 
     def write(
-        self, out: np.ndarray, active: np.ndarray, currents: np.ndarray, courses: np.ndarray
+        self,
+        out: np.ndarray,
+        active: np.ndarray,
+        currents: np.ndarray,
+        courses: np.ndarray,
     ) -> None:
         """Fill the active sources' rows of ``out`` from ``currents @ courses``."""
         if self.normals is not None:

@@ -9,14 +9,12 @@ from mne.utils import logger, use_log_level, warn
 from .._checks import check_memory, check_number, check_option, check_type
 from ..core._problem import flat
 from .channels import check_data, check_volts, find_dead, pick_channels
-from .design import Design, weigh
-from .output import Output
+from .design import USUAL_DEPTH, Design, weigh
 from .gain import has_normal, is_fixed, read_gain, read_normals
 from .graph import make_graph
+from .output import Output
 from .sources import as_forward, read_sources
 from .whitening import Rank, make_whitener
-
-_DEPTH = 0.8
 
 
 class InverseMPLS:
@@ -49,14 +47,15 @@ class InverseMPLS:
         self.forward = fwd
         self._noise_cov = None if noise_cov is None else noise_cov.copy()
         self._rank = rank
-        depth = _DEPTH if depth == "auto" else depth
-        self._depth = 0.0 if depth is None else check_number("depth", depth, most=1)
+        self._depth = (
+            None if depth == "auto" else check_number("depth", depth or 0, most=1)
+        )
         self._looseness = _check_loose(fwd, loose)
         self._normals = read_normals(fwd) if (self._looseness < 1).any() else None
         self._gain = read_gain(fwd)
         self._gram = flat(self._gain).T @ flat(self._gain)
         self._sources, self._graph = read_sources(fwd), make_graph(fwd["src"])
-        self._last: Design | None = None
+        self._designs: dict[float, Design] = {}  # the last one for each depth
 
     def __repr__(self) -> str:
         return (
@@ -81,8 +80,12 @@ class InverseMPLS:
             return Output(self._sources, self._normals)
         return Output(self._sources, vector=pick_ori == "vector")
 
-    def _design(self, info: mne.Info, data: np.ndarray | None = None) -> Design:
-        """Return the design for a recording, given a sample of all its channels."""
+    def _design(self, info: mne.Info, data: np.ndarray | None, depth: float) -> Design:
+        """Return the design for a recording, given a sample of all its channels.
+
+        ``depth`` is used if the user has not set one.
+        """
+        depth = depth if self._depth is None else self._depth
         names = pick_channels(info, self.forward, self._noise_cov)
         row_of = {name: i for i, name in enumerate(self.forward["sol"]["row_names"])}
         rows = np.array([row_of[name] for name in names])
@@ -98,16 +101,16 @@ class InverseMPLS:
                 rows, data = rows[~dead], data[~dead]
         gram = self._gram[np.ix_(rows, rows)]
         whitener = make_whitener(info, names, gram, self._noise_cov, self._rank, data)
-        last = self._last
+        last = self._designs.get(depth)
         if last and last.ch_names == names and np.array_equal(last.whitener, whitener):
             return last
         logger.info(f"Using {len(names)} channels, of rank {len(whitener)}.")
         padded = np.zeros((len(whitener), len(self._gram)))
         padded[:, rows] = whitener
-        X, axes = weigh(self._gain, padded, self._normals, self._looseness, self._depth)
+        X, axes = weigh(self._gain, padded, self._normals, self._looseness, depth)
         has_cov = self._noise_cov is not None
         last = Design(names, whitener, has_cov, X, axes, self._sources, self._graph)
-        self._last = last
+        self._designs[depth] = last
         return last
 
 
@@ -137,7 +140,8 @@ def make_inverse_mpls(
         fixed and 1 is free. By default, orientations are as free as those of ``fwd``.
     depth : float | "auto" | None
         The strength of depth weighting, from 0 (or None) to 1, at which every source
-        and orientation has the same chance to explain the data. ``"auto"`` is 0.8.
+        and orientation has the same chance to explain the data. ``"auto"`` is 0.4 for
+        the two ridge methods, and 0.8 for the others.
     rank : int | dict | "info" | "full" | None
         The number of independent channels, such as ``dict(eeg=28)``. By default it is
         found from the reference, the projectors, the covariance and the data, and
@@ -153,7 +157,7 @@ def make_inverse_mpls(
     check_type("info", info, mne.Info, "an mne.Info, such as evoked.info")
     with use_log_level(verbose):
         inverse = InverseMPLS(as_forward(fwd), noise_cov, loose, depth, rank)
-        inverse._design(info)
+        inverse._design(info, None, USUAL_DEPTH)
     return inverse
 
 

@@ -130,7 +130,9 @@ def _above_cliff(basis: np.ndarray, cov: np.ndarray, is_noise: bool) -> np.ndarr
     if is_noise:  # its empty directions cannot be whitened
         # Single precision leaves them at up to 3e-4 of the largest.
         cliff = falls.min() < 30 * _CLIFF and sizes[rank] < _CLIFF * sizes[0]
-        return axes[: min(rank if cliff else len(sizes), (sizes > 1e-6 * sizes[0]).sum())]
+        return axes[
+            : min(rank if cliff else len(sizes), (sizes > 1e-6 * sizes[0]).sum())
+        ]
     # Data of very low rank are a clean simulation, and say nothing about the sensors.
     return axes[:rank] if falls.min() < _CLIFF and 2 * rank >= len(sizes) else basis
 

@@ -15,7 +15,7 @@ from .space import Space
 
 # The L2 weight is this volume (mm³) times the L1 weight over the typical amplitude, so
 # the two penalties balance when a source is spread over about as much tissue.
-_EXTENT_MM3 = 8000.0
+_EXTENT_MM3 = 10_000.0
 
 
 @dataclass(frozen=True)

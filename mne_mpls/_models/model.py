@@ -19,7 +19,7 @@ from .space import Space
 
 # The share of the signal's power that is put down to errors of the head model. Fitting
 # down to the noise alone would explain those errors with ghost sources.
-_MODEL_ERROR = 0.07
+_MODEL_ERROR = 0.05
 _TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
 _MOST_ROWS = 600  # channels times components, where only the leading ones are fitted
 
@@ -72,7 +72,9 @@ class Model:
                 noise = data.noise / scale**2
             unit = Observation(F, data.n_samples, noise)
             solved = self._fit(unit, noise, reference, with_curve)
-        return replace(solved, currents=scale * solved.currents, fitted=scale * solved.fitted)
+        return replace(
+            solved, currents=scale * solved.currents, fitted=scale * solved.fitted
+        )
 
     def _fit(
         self,
@@ -137,7 +139,9 @@ class Model:
         F = learned.damping @ inputs.F
         return Inputs(X, F, inputs.n_fitted, learned.lam, float(balance))
 
-    def _refer(self, inputs: Inputs, data: Observation, given: np.ndarray | None) -> Inputs:
+    def _refer(
+        self, inputs: Inputs, data: Observation, given: np.ndarray | None
+    ) -> Inputs:
         """Take weights and directions from the reference."""
         if given is not None and given.ndim == 3:
             pattern = self.space.coefficients(given)
@@ -150,7 +154,9 @@ class Model:
         if given is not None and given.ndim == 1:  # it has amplitudes only
             strength = np.repeat(given / row_norms(self.space.axes), self.space.split)
         if not strength.any():
-            raise ValueError("The reference is zero everywhere, so it allows no source.")
+            raise ValueError(
+                "The reference is zero everywhere, so it allows no source."
+            )
         kept = strength > 1e-9 * strength.max()
         lam = inputs.lam
         if self.settings.model.weighted:
@@ -166,7 +172,9 @@ class Model:
         method = name if isinstance(name, str) else "ridge_l"
         # The reference follows the same rule, or "auto" if alpha is a number.
         alpha = own.alpha if isinstance(own.alpha, str) else "auto"
-        return Model(self.design, Settings(method, alpha, componentwise=own.componentwise))
+        return Model(
+            self.design, Settings(method, alpha, componentwise=own.componentwise)
+        )
 
     def _choose(
         self, family: Family, n_samples: float, noise: float, with_curve: bool
@@ -189,7 +197,9 @@ class Model:
             return rules.by_criterion(problem, alpha, n_columns)
         # Components that were set aside took their share of the noise with them.
         left = max(n * noise - (1 - energy), n * noise * min(columns / n_samples, 1))
-        return rules.by_discrepancy(problem, left + _MODEL_ERROR * max(energy - left, 0))
+        return rules.by_discrepancy(
+            problem, left + _MODEL_ERROR * max(energy - left, 0)
+        )
 
 
 def _weights(family: Family, alpha: float) -> dict[str, float]:

@@ -29,7 +29,12 @@ def by_criterion(problem: Problem, criterion: str, n_columns: int) -> Choice:
     grid = _SPARSE if problem.terms else _RIDGE
     problems = (problem.scaled(alpha) for alpha in grid)
     best, solution, scores, _ = scan(
-        problems, criterion, n_columns, "amnr", _TOLERANCE, patience=8 if problem.terms else None
+        problems,
+        criterion,
+        n_columns,
+        "amnr",
+        _TOLERANCE,
+        patience=8 if problem.terms else None,
     )
     at_edge = best in (0, len(scores) - 1)
     return Choice(grid[best], grid[: len(scores)], scores, solution.B, at_edge)

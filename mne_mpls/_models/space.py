@@ -13,7 +13,7 @@ from .settings import Settings
 # Lengths in mm, so that a map's extent does not depend on the grid.
 _ROUGHNESS_MM = 7.0
 _FUSION_MM = 1.5
-_BLUR_MM = {True: 10.0, False: 20.0}  # of L⁻¹, with and without an L1 penalty
+_BLUR_MM = 10.0  # of L⁻¹
 
 
 class Space:
@@ -76,7 +76,7 @@ class Space:
     @cached_property
     def laplacian(self) -> sparse.csr_array:
         """The invertible operator L of the models that penalise Lβ."""
-        length = _BLUR_MM[self._settings.model.l1] * np.sqrt(self._settings.smoothness)
+        length = _BLUR_MM * np.sqrt(self._settings.smoothness)
         return self._on_sites(self.design.graph.screened(length))
 
     @cached_property

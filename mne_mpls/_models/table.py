@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from .._design.design import USUAL_DEPTH
+
 
 @dataclass(frozen=True)
 class Method:
@@ -15,6 +17,7 @@ class Method:
     weighted: bool = False  # L1 is divided by the reference's amplitudes
     signed: bool = False
     adaptive: bool = False  # L1 weights are learned from the data, by default
+    depth: float = USUAL_DEPTH  # what depth="auto" stands for
 
     @property
     def can_adapt(self) -> bool:
@@ -29,8 +32,9 @@ class Method:
 
 
 METHODS = {
-    "ridge": Method(l1=False, l2="size"),
-    "ridge_l": Method(l1=False, l2="size", on_laplacian=True),
+    # A linear map is broad, and with more depth weighting it peaks at the skull base.
+    "ridge": Method(l1=False, l2="size", depth=0.4),
+    "ridge_l": Method(l1=False, l2="size", on_laplacian=True, depth=0.4),
     "lasso": Method(),
     "fnlasso": Method(on_laplacian=True),
     "fused_lasso": Method(fusion=True),

@@ -47,4 +47,6 @@ def _solve_sample(
 ) -> Piece:
     if reference is not None and reference.ndim == 3:
         reference = reference[:, :, [t]]
-    return Piece(model.fit(Observation(Y[:, [t]], 1, noise), reference), np.ones((1, 1)))
+    return Piece(
+        model.fit(Observation(Y[:, [t]], 1, noise), reference), np.ones((1, 1))
+    )

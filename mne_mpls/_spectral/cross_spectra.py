@@ -10,10 +10,7 @@ from mne.time_frequency import CrossSpectralDensity
 from scipy.signal import ShortTimeFFT, get_window
 
 from .._checks import check_memory, check_number, check_type
-from .._design.channels import check_data
 from .._design.design import Design
-from .._design.prepared import InverseMPLS
-from .._design.sources import as_forward
 from .._models.observation import factorise
 from .._recording import each_epoch, good_spans, read, sample_epochs, sample_raw
 
@@ -32,20 +29,24 @@ class Recording:
     nyquist: float | None
     length: int  # of a segment, in samples
 
-    def design(self, inverse: InverseMPLS) -> Design:
-        """Return the design that suits these channels and data."""
+    def sample(self, fwd: mne.Forward) -> tuple[mne.Info, np.ndarray]:
+        """Return the channels, and some data that show their rank."""
         inst = self.inst
         if isinstance(inst, CrossSpectralDensity):
-            return inverse._design(_csd_info(inst, inverse), _csd_sample(inst))
+            return _csd_info(inst, fwd), _csd_sample(inst)
         if isinstance(inst, mne.BaseEpochs):
-            return inverse._design(inst.info, sample_epochs(inst))
-        return inverse._design(inst.info, sample_raw(inst, self._spans()))
+            return inst.info, sample_epochs(inst)
+        return inst.info, sample_raw(inst, self._spans())
 
-    def band_powers(self, design: Design, bins: list[np.ndarray]) -> tuple[np.ndarray, float]:
+    def band_powers(
+        self, design: Design, bins: list[np.ndarray]
+    ) -> tuple[np.ndarray, float]:
         """Return each set of bins' whitened power, and the samples behind one bin."""
         W = design.whitener
         check_memory(
-            len(bins) * len(W) ** 2, f"{len(bins)} cross-spectra", "Use fewer frequencies."
+            len(bins) * len(W) ** 2,
+            f"{len(bins)} cross-spectra",
+            "Use fewer frequencies.",
         )
         total = np.zeros((len(bins), len(W), len(W)))
         if isinstance(self.inst, CrossSpectralDensity):
@@ -56,12 +57,16 @@ class Recording:
             return total, _CSD_SAMPLES
         window = get_window("hann", self.length)
         sfreq = self.inst.info["sfreq"]
-        stft = ShortTimeFFT(window, self.length // 2, sfreq, fft_mode="onesided2X", scale_to="psd")
+        stft = ShortTimeFFT(
+            window, self.length // 2, sfreq, fft_mode="onesided2X", scale_to="psd"
+        )
         count = 0
-        for data in self._pieces(design.rows(self.inst.ch_names)):
-            check_data(data, design.ch_names)
+        for data in self._pieces():
+            data = design.whiten(data, self.inst.ch_names)
             n_segments = (data.shape[1] - self.length) // stft.hop + 1
-            spectra = stft.stft_detrend(W @ data, "constant", 0, n_segments, k_offset=stft.m_num_mid)
+            spectra = stft.stft_detrend(
+                data, "constant", 0, n_segments, k_offset=stft.m_num_mid
+            )
             count += n_segments
             for power, band in zip(total, bins, strict=True):
                 columns = spectra[:, band].reshape(len(W), -1)
@@ -80,16 +85,16 @@ class Recording:
             "segment_duration, or more data."
         )
 
-    def _pieces(self, rows: list[int]) -> Iterator[np.ndarray]:
+    def _pieces(self) -> Iterator[np.ndarray]:
         if isinstance(self.inst, mne.BaseEpochs):
-            yield from (data[rows] for data in each_epoch(self.inst))
+            yield from each_epoch(self.inst)
             return
         hop = self.length // 2
         stride = hop * max(1, _PIECE // hop)
         for start, stop in self._spans():
             for begin in range(start, stop - self.length + 1, stride):
                 end = min(begin + stride - hop + self.length, stop)
-                yield read(self.inst, rows, begin, end)
+                yield read(self.inst, begin, end)
 
 
 def open_recording(inst: Any, segment_duration: float | None) -> Recording:
@@ -111,7 +116,9 @@ def open_recording(inst: Any, segment_duration: float | None) -> Recording:
             f"{available} samples ({available / sfreq:g} s) that there are, and has "
             f"{length}. Change segment_duration, or use more data."
         )
-    return Recording(inst, np.fft.rfftfreq(length, 1 / sfreq), sfreq / length, sfreq / 2, length)
+    return Recording(
+        inst, np.fft.rfftfreq(length, 1 / sfreq), sfreq / length, sfreq / 2, length
+    )
 
 
 def _open_csd(csd: CrossSpectralDensity, segment_duration: float | None) -> Recording:
@@ -128,9 +135,9 @@ def _open_csd(csd: CrossSpectralDensity, segment_duration: float | None) -> Reco
     return Recording(csd, freqs, step, None, 0)
 
 
-def _csd_info(csd: CrossSpectralDensity, inverse: InverseMPLS) -> mne.Info:
+def _csd_info(csd: CrossSpectralDensity, fwd: mne.Forward) -> mne.Info:
     """Describe a CSD's channels, which it knows only by name, from the forward."""
-    known = {ch["ch_name"]: ch for ch in as_forward(inverse)["info"]["chs"]}
+    known = {ch["ch_name"]: ch for ch in fwd["info"]["chs"]}
     info = mne.create_info(list(csd.ch_names), 1000.0, "eeg")
     for channel in info["chs"]:
         if model := known.get(channel["ch_name"]):

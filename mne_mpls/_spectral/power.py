@@ -17,7 +17,7 @@ from .._job import Job, make_job, read_options
 from .._models.model import Model, Solved
 from .._models.observation import Observation, factorise
 from .._parallel import check_n_jobs, progress, run
-from .._units import is_power, with_unit
+from .._units import with_unit
 from .bands import check_bands, find_bins
 from .cross_spectra import Recording, open_recording
 
@@ -75,7 +75,9 @@ def compute_band_power_mpls(
     """
     checked = check_bands(bands)
     recording = open_recording(inst, segment_duration)
-    bins = [find_bins(f"Band {name!r}", edges, recording) for name, edges in checked.items()]
+    bins = [
+        find_bins(f"Band {name!r}", edges, recording) for name, edges in checked.items()
+    ]
     with use_log_level(verbose):
         power, output = _source_power(recording, fwd, method, bins, n_jobs, options)
     if relative:
@@ -135,7 +137,9 @@ def compute_source_psd_mpls(
             "compute_band_power_mpls with one band a frequency."
         )
     with use_log_level(verbose):
-        power, output = _source_power(recording, fwd, method, list(bins[:, None]), n_jobs, options)
+        power, output = _source_power(
+            recording, fwd, method, list(bins[:, None]), n_jobs, options
+        )
     power /= (power.sum() or 1.0) if relative else step
     stc = output.sources.estimate(power, freqs[bins[0]], step)
     return with_unit(stc, "relative" if relative else "psd")
@@ -161,9 +165,7 @@ def _source_power(
         )
     output = inverse._output(pick_ori)
     output.check_fits(len(bins), "Use fewer frequencies.")
-    job = make_job(inverse, recording.design(inverse), settings)
-    if job.reference is not None and is_power(settings.reference):
-        job = Job(job.design, settings, np.sqrt(job.reference))
+    job = make_job(inverse, settings, *recording.sample(inverse.forward))
     powers, samples = recording.band_powers(job.design, bins)
     data = (
         Observation(factorise(power), max(1.0, samples * len(band)), None)

@@ -100,7 +100,9 @@ def _by_position(
         fitted = affine @ np.linalg.lstsq(affine[anchors], targets)[0]
     else:
         fitted = _fit_cap(points)
-    return {name: xyz for name, xyz in zip(given, fitted, strict=True) if name in wanted}
+    return {
+        name: xyz for name, xyz in zip(given, fitted, strict=True) if name in wanted
+    }
 
 
 def _fit_cap(points: np.ndarray) -> np.ndarray:

@@ -133,7 +133,9 @@ def _general(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solu
     return mnr(problem, B, tol, max_iter)
 
 
-def _reweighted(problem: Problem, solver: str, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+def _reweighted(
+    problem: Problem, solver: str, B: np.ndarray, tol: float, max_iter: int
+) -> Solution:
     """Minimise tangents of concave penalties in turn: the objective never rises."""
     history = [problem.objective(B)]
     n_iter, gap = 0, np.inf

@@ -79,7 +79,9 @@ def _divergence(problem: Problem, B: np.ndarray) -> float:
     nonzero, sizes = _sizes(np.sqrt(system.sum(theta**2)), largest)
     held = np.zeros(len(x))
     if problem.sign is not None:
-        held[((problem.sign != 0) & (B == 0)).ravel()] = 1e12 * problem.scales.max() ** 2
+        held[((problem.sign != 0) & (B == 0)).ravel()] = (
+            1e12 * problem.scales.max() ** 2
+        )
     direction = theta * (nonzero / sizes)[system.owner]
     return _trace(system.X, system.equations(1 / sizes, direction, held))
 

@@ -202,7 +202,9 @@ class _Newton:
         system, row, middle = self.system, self.system.owner, self.middle
         head = middle[0] * wanted[0] - system.sum(middle[1] * wanted[1])
         head /= self.middle_det
-        h = self._scale((head, (wanted[1] - head[row] * middle[1]) / middle[0][row]), -1)
+        h = self._scale(
+            (head, (wanted[1] - head[row] * middle[1]) / middle[0][row]), -1
+        )
         tilt = (2 * self.w[0] / self.pivot)[row] * self.w[1]
         shift = h[1] + tilt * h[0][row]
         push = wanted_pairs / self.point.slack

@@ -26,7 +26,6 @@ def one_thread() -> AbstractContextManager:
     The solvers alternate between NumPy's and SciPy's BLAS on small matrices. Each has
     its own pool of spinning threads, and together they slow each other many times.
     """
-
     return _controller().limit(limits=1, user_api="blas")
 
 

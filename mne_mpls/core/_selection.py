@@ -107,7 +107,12 @@ def select(
 
 
 def scan(
-    problems: Iterable[Problem], criterion: str, n_columns: int, solver: str, tol: float, patience: int | None = None
+    problems: Iterable[Problem],
+    criterion: str,
+    n_columns: int,
+    solver: str,
+    tol: float,
+    patience: int | None = None,
 ) -> tuple[int, Solution, np.ndarray, np.ndarray]:
     """Solve in turn, each from the last. Return the best, and all scores and dofs.
 
@@ -179,7 +184,9 @@ def _default_grid(problem: Problem) -> np.ndarray:
     # No factor empties the solution. Find one beyond which the fit hardly changes,
     # on the ridge problem whose curvature matches the terms at a typical size.
     size = np.linalg.norm(problem.Y) / np.linalg.norm(problem.scales) or 1.0
-    weights = [term.slopes(np.full(len(term.lam), size)) / size for term in problem.terms]
+    weights = [
+        term.slopes(np.full(len(term.lam), size)) / size for term in problem.terms
+    ]
     Omega = curvature(problem, weights)
     top, previous = (problem.scales**2).sum() / (Omega.diagonal().sum() or 1.0), np.inf
     for _ in range(12):

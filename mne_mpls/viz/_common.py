@@ -52,7 +52,9 @@ def make_colors(
     signed = bool((stc.data < 0).any()) and stc.data.ndim == 2
     norm = Normalize(-top if signed else 0.0, top)
     scale = ScalarMappable(norm, cmap or ("RdBu_r" if signed else "YlOrRd"))
-    return Colors(values, scale, label, top * check_number("threshold", threshold, most=1))
+    return Colors(
+        values, scale, label, top * check_number("threshold", threshold, most=1)
+    )
 
 
 def check_views(views: str | Sequence[str], known: Collection[str]) -> list[str]:
@@ -67,7 +69,11 @@ def make_axes(axes: Any, count: int) -> tuple[Figure, list[Axes]]:
     """Return the figure and one of its axes for each view, new unless given."""
     if axes is None:
         figure, grid = plt.subplots(
-            1, count, figsize=(2.7 * count + 1, 2.8), layout="constrained", squeeze=False
+            1,
+            count,
+            figsize=(2.7 * count + 1, 2.8),
+            layout="constrained",
+            squeeze=False,
         )
         return figure, list(grid[0])
     given = list(np.ravel(np.array(axes, object)))
@@ -82,7 +88,9 @@ def finish(axes: list[Axes], colors: Colors, colorbar: bool, title: str | None) 
     """Add the colour bar and the title, and say so if the map is empty."""
     middle = axes[(len(axes) - 1) // 2]
     if colorbar:
-        bar = middle.figure.colorbar(colors.scale, ax=axes, shrink=0.7, aspect=14, pad=0.03)
+        bar = middle.figure.colorbar(
+            colors.scale, ax=axes, shrink=0.7, aspect=14, pad=0.03
+        )
         bar.set_label(colors.label, parse_math=False)
     if title is not None:
         middle.set_title(title, parse_math=False)

@@ -87,4 +87,6 @@ def _draw_curve(ax: Axes, fit: FitMPLS) -> None:
     ax.semilogx(fit.alphas, fit.scores, ".-", color="0.2")
     ax.axvline(fit.alpha, color="tab:red")
     ax.tick_params(axis="x", which="minor", labelbottom=len(fit.alphas) < 2)
-    ax.set(xlabel="alpha", ylabel="Unexplained power" if rule == "auto" else rule.upper())
+    ax.set(
+        xlabel="alpha", ylabel="Unexplained power" if rule == "auto" else rule.upper()
+    )

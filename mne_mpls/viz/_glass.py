@@ -97,10 +97,14 @@ def _draw(ax: Axes, view: str, points: np.ndarray, colors: Colors) -> None:
     side = {"left": points[:, 0] <= 0, "right": points[:, 0] >= 0}.get(view, True)
     shown = side & (np.abs(colors.values) > colors.floor)
     limits = _LIMITS[plane]
-    image = _project(points[shown][:, plane], colors.values[shown], limits, _radius(points))
+    image = _project(
+        points[shown][:, plane], colors.values[shown], limits, _radius(points)
+    )
     ax.imshow(colors.paint(image), origin="lower", extent=tuple(limits.ravel()))
     plot_brain_schematics(ax, direction, alpha=0.5)
-    ax.set(xlim=limits[0][:: -1 if view == "left" else 1], ylim=limits[1], aspect="equal")
+    ax.set(
+        xlim=limits[0][:: -1 if view == "left" else 1], ylim=limits[1], aspect="equal"
+    )
     ax.set_axis_off()
     mark_sides(ax, sides)
 

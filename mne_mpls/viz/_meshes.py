@@ -12,7 +12,9 @@ from .._design.sources import Sources
 from .._template.subject import SUBJECT, get_template_subjects_dir
 from ._common import Colors
 
-_FARTHEST_MM = 12.0  # that a vertex takes its value from, unless the sources are sparser
+_FARTHEST_MM = (
+    12.0  # that a vertex takes its value from, unless the sources are sparser
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def make_meshes(
         curvature = nib.freesurfer.read_morph_data(_path(folder, hemi, "curv"))
         grey = 0.72 - 0.13 * np.tanh(15 * curvature)[:, None]
         rgba = colors.paint(values)
-        meshes.append(Mesh(hemi, points, faces, np.where(rgba[:, 3:], rgba[:, :3], grey)))
+        meshes.append(
+            Mesh(hemi, points, faces, np.where(rgba[:, 3:], rgba[:, :3], grey))
+        )
     return meshes
 
 
@@ -67,7 +71,9 @@ def _read(folder: Path, hemi: str, name: str) -> tuple[np.ndarray, np.ndarray]:
     return np.array(points, float), np.array(faces, int)
 
 
-def _spread(vertices: np.ndarray, positions: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _spread(
+    vertices: np.ndarray, positions: np.ndarray, values: np.ndarray
+) -> np.ndarray:
     """Give each vertex the value of its nearest source."""
     if not len(positions):
         return np.zeros(len(vertices))
@@ -75,11 +81,15 @@ def _spread(vertices: np.ndarray, positions: np.ndarray, values: np.ndarray) -> 
     return np.where(distance < _FARTHEST_MM, values[nearest], 0.0)
 
 
-def _project(vertices: np.ndarray, positions: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _project(
+    vertices: np.ndarray, positions: np.ndarray, values: np.ndarray
+) -> np.ndarray:
     """Do the same, and let no source vanish for being no vertex's nearest."""
     projected = _spread(vertices, positions, values)
     order = np.argsort(np.abs(values))
     distance, nearest = KDTree(vertices).query(positions[order])
-    larger = (distance < _FARTHEST_MM) & (np.abs(values[order]) > np.abs(projected[nearest]))
+    larger = (distance < _FARTHEST_MM) & (
+        np.abs(values[order]) > np.abs(projected[nearest])
+    )
     projected[nearest[larger]] = values[order][larger]
     return projected

@@ -48,7 +48,9 @@ VIEWS = {
 def has_opengl() -> bool:
     """Try to render in another process: without OpenGL, VTK aborts the one it is in."""
     try:
-        probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, timeout=120)
+        probe = subprocess.run(
+            [sys.executable, "-c", _PROBE], capture_output=True, timeout=120
+        )
     except (OSError, subprocess.TimeoutExpired):
         return False
     return probe.returncode == 0
@@ -72,7 +74,14 @@ def make_plotter(meshes: list[Mesh], off_screen: bool) -> tuple[Any, list[Any]]:
         surface = pyvista.PolyData.from_regular_faces(mesh.points, mesh.faces)
         surface["rgb"] = (255 * mesh.rgb).astype(np.uint8)
         actors.append(
-            plotter.add_mesh(surface, scalars="rgb", rgb=True, smooth_shading=True, ambient=0.3, diffuse=0.75)
+            plotter.add_mesh(
+                surface,
+                scalars="rgb",
+                rgb=True,
+                smooth_shading=True,
+                ambient=0.3,
+                diffuse=0.75,
+            )
         )
     return plotter, actors
 
@@ -105,7 +114,9 @@ def draw_with_pyvista(axes: list[Axes], meshes: list[Mesh], views: list[View]) -
         vtk.vtkObject.SetGlobalWarningDisplay(was_verbose)
 
 
-def draw_with_matplotlib(axes: list[Axes], meshes: list[Mesh], views: list[View]) -> None:
+def draw_with_matplotlib(
+    axes: list[Axes], meshes: list[Mesh], views: list[View]
+) -> None:
     """Paint the triangles that face the camera, from back to front."""
     centre, reach = _frame(meshes)
     for ax, view in zip(axes, views, strict=True):
@@ -119,7 +130,11 @@ def draw_with_matplotlib(axes: list[Axes], meshes: list[Mesh], views: list[View]
         order = order[light[order] > 0]
         shades = (rgb * (0.4 + 0.6 * light[:, None]))[order]
         faces = PolyCollection(
-            list(corners[order, :, :2]), facecolors=shades, edgecolors=shades, linewidths=0.2, rasterized=True
+            list(corners[order, :, :2]),
+            facecolors=shades,
+            edgecolors=shades,
+            linewidths=0.2,
+            rasterized=True,
         )
         ax.add_collection(faces)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -127,4 +142,6 @@ def draw_with_matplotlib(axes: list[Axes], meshes: list[Mesh], views: list[View]
 
 def _frame(meshes: list[Mesh]) -> tuple[np.ndarray, float]:
     points = np.vstack([mesh.points for mesh in meshes])
-    return (points.min(axis=0) + points.max(axis=0)) / 2, 0.51 * np.ptp(points, axis=0).max()
+    return (points.min(axis=0) + points.max(axis=0)) / 2, 0.51 * np.ptp(
+        points, axis=0
+    ).max()

@@ -42,7 +42,9 @@ def test_dof_is_the_divergence_of_the_fit(penalties, columns, sign):
 def test_ridge_gcv_equals_the_textbook_formula():
     X, y = make_problem(n=30, p=24)
     selection = select(X, y, [L2(1.0)], lams=[0.1, 1, 10])
-    hats = [X @ np.linalg.solve(X.T @ X + lam * np.eye(24), X.T) for lam in (10, 1, 0.1)]
+    hats = [
+        X @ np.linalg.solve(X.T @ X + lam * np.eye(24), X.T) for lam in (10, 1, 0.1)
+    ]
     scores = [np.mean((y - H @ y) ** 2) / (1 - H.trace() / 30) ** 2 for H in hats]
     assert_allclose(selection.scores, scores)
     assert selection.lam == (10, 1, 0.1)[np.argmin(scores)]
@@ -50,7 +52,8 @@ def test_ridge_gcv_equals_the_textbook_formula():
 
 @pytest.mark.parametrize("criterion", ["gcv", "aic", "bic"])
 @pytest.mark.parametrize(
-    "penalties", [[L1(0.9), L2(0.1, D)], [L1(1.0), L1(1.0, D)], [L1(1.0, D)], [L2(1, D)]]
+    "penalties",
+    [[L1(0.9), L2(0.1, D)], [L1(1.0), L1(1.0, D)], [L1(1.0, D)], [L2(1, D)]],
 )
 def test_selection_recovers_the_signal(penalties, criterion):
     X, y = make_problem(n=80, p=24)

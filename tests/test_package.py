@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from recordings import data_path
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(*arguments, cwd=None):
+    env = os.environ | dict(MPLBACKEND="agg")
+    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_importing_loads_no_graphics():
+    code = (
+        "import sys, mne_mpls; mne_mpls.apply_inverse_mpls, mne_mpls.make_template_forward;"
+        "print([m for m in ('pyvista', 'nilearn', 'matplotlib') if m in sys.modules])"
+    )
+    assert run("-c", code).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "said"),
+    [
+        ("n170", "n170-eeguana/faces-ave.fif", "Difference"),
+        ("resting_theta", "rest-eegmat", "clusters"),
+    ],
+)
+def test_examples_on_real_data(name, data, said, tmp_path):
+    assert said in run(EXAMPLES / f"{name}.py", data_path(data), cwd=tmp_path)
+    assert plt.imread(tmp_path / f"{name}.png").std() > 0.05

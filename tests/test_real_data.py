@@ -1,0 +1,88 @@
+"""Each recording goes from file to map in three lines, with no tuning."""
+
+import mne
+import numpy as np
+import pytest
+from recordings import data_path, miss
+
+import mne_mpls
+from mne_mpls import apply_inverse_mpls, compute_band_power_mpls, make_template_forward
+from mne_mpls._design.sources import read_sources
+
+ALPHA = {"alpha": (8, 13)}
+kinds = pytest.mark.parametrize("kind", ["volume", "surface"])
+
+
+def posterior_power(raw, fwd, method="slasso"):
+    power = compute_band_power_mpls(raw, fwd, ALPHA, method)["alpha"].data[:, 0]
+    return power[read_sources(fwd).mni()[:, 1] < -45].sum(), power.sum()
+
+
+@kinds
+def test_faces_minus_non_faces(kind):
+    conditions = mne.read_evokeds(data_path("n170-eeguana/faces-ave.fif"))
+    fwd = make_template_forward(conditions[0].info, kind)
+    window = mne.combine_evoked(conditions, [1, -1]).crop(0.147, 0.177)
+    mean = mne.EvokedArray(window.data.mean(axis=1, keepdims=True), window.info)
+    stc = apply_inverse_mpls(mean, fwd)
+    x, y, z = mne_mpls.find_peaks(stc, fwd)[0].mni
+    assert x > 25 and y < -30 and z < 10  # the right temporal or occipital lobe
+    assert miss(stc, fwd, (40, -55, -15)) < 25
+
+
+@kinds
+def test_somatosensory(kind):
+    evoked = mne.read_evokeds(data_path("sep/A0206-ave.fif"))[0]
+    fwd = make_template_forward(evoked.info, kind)
+    stc = apply_inverse_mpls(evoked.crop(0.021, 0.027), fwd)
+    assert miss(stc, fwd, (-40, -25, 55)) < 25
+
+
+def test_ica_cleaned_faces():
+    evoked = mne.read_evokeds(data_path("n170-erpcore/sub-004-ave.fif"), "face")
+    fwd = make_template_forward(evoked.info, "volume")
+    stc, fit = apply_inverse_mpls(evoked.crop(0.12, 0.19), fwd, return_fit=True)
+    assert fit.rank == 28 and mne_mpls.find_peaks(stc, fwd, time=0.156)[0].mni[1] < -45
+
+
+@kinds
+def test_alpha_rises_with_the_eyes_closed(kind):
+    raws = [mne.io.read_raw(data_path(f"rest-eegmmidb/S003R0{i}.edf")) for i in (1, 2)]
+    fwd = make_template_forward(raws[0].info, kind)
+    for method in ("slasso", "nn_slasso", "ridge_l"):
+        (opened, _), (closed, total) = (posterior_power(raw, fwd, method) for raw in raws)
+        assert closed > 0.6 * total and closed > 3 * opened, method
+
+
+def test_resting_alpha_is_posterior():
+    raws = [mne.io.read_raw(data_path(f"rest-eegmat/Subject0{i}_1.edf")) for i in range(8)]
+    fwd = make_template_forward(raws[0].info)
+    assert len(fwd.ch_names) == 19
+    assert sum(np.divide(*posterior_power(raw, fwd)) > 0.5 for raw in raws) >= 6
+
+
+@pytest.fixture(scope="module")
+def sample():
+    evoked = mne.read_evokeds(data_path("meg-eeg-sample/test-ave.fif.gz"), 0, (None, 0))
+    cov = mne.read_cov(data_path("meg-eeg-sample/test-cov.fif.gz"))
+    sphere = mne.make_sphere_model("auto", "auto", evoked.info)
+    src = mne.setup_volume_source_space(pos=12.0, sphere=sphere, exclude=20.0)
+    return evoked.crop(0.08, 0.11), mne.make_forward_solution(evoked.info, None, src, sphere), cov
+
+
+@pytest.mark.parametrize("with_cov", [True, False])
+@pytest.mark.parametrize("types", [["meg"], ["meg", "eeg"]])
+def test_auditory_cortex_from_meg(types, with_cov, sample):
+    evoked, fwd, cov = sample
+    stc, fit = apply_inverse_mpls(evoked.copy().pick(types), fwd, noise_cov=cov if with_cov else None, return_fit=True)
+    with pytest.warns(RuntimeWarning, match="approximate"):
+        x, y, z = mne_mpls.find_peaks(stc, fwd)[0].mni
+    assert np.linalg.norm([abs(x) - 52, y + 22, z - 8]) < 30
+    assert len(mne_mpls.viz.plot_fit(fit, fwd).axes) == 4 * (1 + len(types)) + 1
+
+
+def test_digitised_eeg_on_the_template(sample):
+    evoked, _, cov = sample
+    fwd = make_template_forward(evoked.info, "volume")
+    _, fit = apply_inverse_mpls(evoked, fwd, noise_cov=cov, return_fit=True)
+    assert len(fwd.ch_names) == 60 and fit.converged and fit.explained_variance > 0.1

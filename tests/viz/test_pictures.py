@@ -1,0 +1,117 @@
+import os
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from recordings import CENTER, simulate
+
+import mne_mpls
+from mne_mpls import viz
+from mne_mpls.simulation import simulate_patches
+from mne_mpls.viz import _render
+
+
+def red_centre(figure, ax):
+    """Return where the red pixels lie in an axes, from 0 to 1, or None."""
+    figure.canvas.draw()
+    rgb = np.asarray(figure.canvas.buffer_rgba())[::-1, :, :3].astype(int)
+    (x0, y0), (x1, y1) = ax.get_window_extent().get_points().astype(int)
+    y, x = np.nonzero(rgb[y0:y1, x0:x1, 0] > rgb[y0:y1, x0:x1, 2] + 50)
+    return (x.mean() / (x1 - x0), y.mean() / (y1 - y0)) if len(x) else None
+
+
+@pytest.mark.parametrize("name", ["surface", "volume"])
+def test_glass_brain_puts_the_source_at_its_coordinates(name, request):
+    fwd = request.getfixturevalue(name)
+    stc = simulate_patches(fwd, CENTER, 0)
+    peak = mne_mpls.find_peaks(stc, fwd)[0]
+    assert np.linalg.norm(peak.mni - CENTER) < 10 and peak.value == pytest.approx(5e-8)
+    figure = viz.plot_glass_brain(stc, fwd, views=["sagittal", "coronal", "axial", "right"])
+    for ax, plane in zip(figure.axes, ([1, 2], [0, 2], [0, 1]), strict=False):
+        shown = ax.transLimits.inverted().transform(red_centre(figure, ax))
+        np.testing.assert_allclose(shown, np.array(peak.mni)[plane], atol=3)
+    assert red_centre(figure, figure.axes[3]) is None
+    assert figure.axes[-1].get_ylabel() == "nA·m"
+    assert figure.axes[-1].get_ylim() == pytest.approx((0, 50))
+
+
+def test_times_signs_and_axes(volume):
+    other = CENTER * [-1, 1, 1]
+    stc = simulate_patches(volume, [CENTER, other], waveforms=[[2e-8, 0], [0, 1e-8]]).magnitude()
+    assert [p.mni[0] for p in mne_mpls.find_peaks(stc, volume)] == [-42]
+    assert [p.mni[0] for p in mne_mpls.find_peaks(-stc, volume, time=(0, 0.004))] == [-42, 42]
+    figure, ax = plt.subplots()
+    assert viz.plot_glass_brain(-stc, volume, views="axial", axes=ax, vmax=3e-9, title="$a_$") is figure
+    assert figure.axes[-1].get_ylim() == pytest.approx((-3, 3))
+    figure.canvas.draw()
+    for options, message in [(dict(time=170), "outside"), (dict(views="top"), "Unknown view"), (dict(axes=ax), "3 Matplotlib axes")]:
+        with pytest.raises(ValueError, match=message):
+            viz.plot_glass_brain(stc, volume, **options)
+
+
+def test_power_keeps_its_unit(evoked, volume, tmp_path):
+    raw = mne.io.RawArray(np.tile(evoked.data, 400), evoked.info)
+    power = mne_mpls.compute_band_power_mpls(raw, volume, {"all": (1, 120)})["all"]
+    power.save(tmp_path / "power")
+    for stc in (power - power / 2, mne.read_source_estimate(tmp_path / "power-vl.stc")):
+        assert viz.plot_glass_brain(stc, volume).axes[-1].get_ylabel() == "(nA·m)²"
+
+
+@pytest.mark.parametrize("opengl", [True, False])
+@pytest.mark.parametrize(("name", "shape"), [("surface", "inflated"), ("volume", "pial")])
+def test_cortex_shows_the_right_side(name, shape, opengl, request, monkeypatch):
+    if opengl and not _render.has_opengl():
+        pytest.skip("This machine has no OpenGL.")
+    monkeypatch.setattr(_render, "has_opengl", lambda: opengl)
+    fwd = request.getfixturevalue(name)
+    views = ["left", "right", "posterior", "dorsal"]
+    figure = viz.plot_cortex(simulate_patches(fwd, (-42, -60, 50)), fwd, views=views, surface=shape)
+    left, right, posterior, dorsal = (red_centre(figure, ax) for ax in figure.axes[:4])
+    assert left[0] > 0.5 and left[1] > 0.5 and right is None
+    assert posterior[0] < 0.5 and dorsal[0] < 0.5 and dorsal[1] < 0.5
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="X11 is forced to fail.")
+def test_broken_opengl_is_noticed_without_a_crash():
+    env = {k: v for k, v in os.environ.items() if k != "DISPLAY"}
+    env |= dict(VTK_DEFAULT_OPENGL_WINDOW="vtkEGLRenderWindow", __EGL_VENDOR_LIBRARY_FILENAMES="none.json")
+    code = "from mne_mpls.viz._render import has_opengl; print(has_opengl())"
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, "False")
+
+
+def test_interactive(surface, monkeypatch):
+    stc = simulate_patches(surface, CENTER)
+    monkeypatch.setattr(_render, "has_display", lambda: False)
+    monkeypatch.setattr("pyvista.OFF_SCREEN", False)
+    with pytest.raises(RuntimeError, match="needs a display"):
+        viz.plot_cortex(stc, surface, interactive=True)
+    if _render.has_opengl():
+        monkeypatch.setattr("pyvista.OFF_SCREEN", True)
+        plotter = viz.plot_cortex(stc, surface, interactive=True)
+        assert list(plotter.scalar_bars.keys()) == ["nA·m"]
+        plotter.close()
+
+
+def test_report_keeps_names_as_text(volume, tmp_path):
+    name = '<img src=x onerror="alert(1)">'
+    fwd = volume.copy()
+    evoked = simulate(fwd)[0]
+    evoked.comment = name
+    stc, fit = mne_mpls.apply_inverse_mpls(evoked, fwd, return_fit=True)
+    fit.ch_names[0] = name
+    report = mne.Report()
+    for title in (None, name + "2"):
+        mne_mpls.add_to_report(report, stc, fit, fwd, title=title)
+    report.save(tmp_path / "report.html", open_browser=False)
+    text, attributes, parser = [], [], HTMLParser()
+    parser.handle_data = text.append
+    parser.handle_starttag = lambda tag, attrs: attributes.extend(dict(attrs))
+    parser.feed((tmp_path / "report.html").read_text())
+    assert "onerror" not in attributes
+    for expected in (f"{name} (slasso)", f"{name}2", "Peaks", "explained variance"):
+        assert expected in "".join(text)
