@@ -94,8 +94,9 @@ def apply_inverse_mpls(
         and need fixed orientations or ``componentwise``.
     reference : str | source estimate
         The first solution that ``"alasso"``, the garrotes and ``sign="reference"``
-        build on. Default ``"ridge_l"``, which also supplies the directions if an
-        estimate has none at the data's samples.
+        build on. By default it is ``"ridge_l"``, or with ``adaptive`` the solution
+        that the weights are learned from. If an estimate has no directions at the
+        data's samples, ``"ridge_l"`` supplies them.
     componentwise : bool
         Penalise x, y and z separately, as the paper does. The map then depends on how
         the axes are turned. Default False.
@@ -107,7 +108,7 @@ def apply_inverse_mpls(
         patch. Default False.
     """
     is_list = isinstance(evoked, list | tuple)
-    evokeds = list(evoked) if is_list else [evoked]
+    evokeds: list[Any] = list(evoked) if is_list else [evoked]
     with use_log_level(verbose):
         info, data = _merge(evokeds)
         given = dict(noise_cov=noise_cov, loose=loose, depth=depth, rank=rank)

@@ -13,7 +13,8 @@ def check_n_jobs(n_jobs: Any) -> None:
     """Refuse a number of jobs that joblib would not take."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or not n_jobs):
         raise ValueError(
-            f"n_jobs must be None, a positive integer or -1 for all cores, got {n_jobs!r}."
+            f"n_jobs must be None, a positive integer or -1 for all cores, got "
+            f"{n_jobs!r}."
         )
 
 

@@ -62,8 +62,7 @@ def add_to_report(
         ),
         "Fit and selection": plot_fit(fit, fwd, time=time),
     }
-    # MNE puts a section's name into the page as it is.
-    section = escape(title or f"{fit.fitted.comment or 'Sources'} ({fit.method})")
+    section = title or f"{fit.fitted.comment or 'Sources'} ({fit.method})"
     place: dict[str, Any] = dict(section=section, tags=("mpls",))
     for name, figure in figures.items():
         report.add_figure(figure, name, **place)

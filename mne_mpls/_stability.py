@@ -166,7 +166,8 @@ def _whiten_trials(epochs: mne.BaseEpochs, job: Job) -> np.ndarray:
     trials = [design.whiten(data, epochs.ch_names) for data in each_epoch(epochs)]
     if len(trials) < _FEWEST_TRIALS:
         raise ValueError(
-            f"Resampling needs at least {_FEWEST_TRIALS} good epochs, got {len(trials)}."
+            f"Resampling needs at least {_FEWEST_TRIALS} good epochs, got "
+            f"{len(trials)}."
         )
     return np.array(trials)
 

@@ -1,7 +1,7 @@
 """Measures of how well an estimate recovers simulated sources.
 
 Each takes the truth and the estimate as source estimates, or as arrays with one row a
-source. A source's *amplitude* is its root mean square over time, of its vector's length.
+source. A source's *amplitude* is the root mean square of its length over time.
 """
 
 from typing import Any
@@ -223,7 +223,7 @@ def _located(truth: Any, estimate: Any, fwd: Any, true_fwd: Any) -> list[np.ndar
         values = _values(name, value)
         if len(values) != len(points):
             raise ValueError(
-                f"{name} has {len(values)} sources, and there are {len(points)} positions."
+                f"{name} has {len(values)} sources, and fwd has {len(points)}."
             )
         located += [amplitudes(values), points]
     return located

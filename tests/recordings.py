@@ -12,7 +12,27 @@ from mne_mpls._models.table import METHODS as TABLE
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 METHODS = [name for name in TABLE if name != "loreta"]
-TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+TEN_TWENTY = [
+    "Fp1",
+    "Fp2",
+    "F7",
+    "F3",
+    "Fz",
+    "F4",
+    "F8",
+    "T7",
+    "C3",
+    "Cz",
+    "C4",
+    "T8",
+    "P7",
+    "P3",
+    "Pz",
+    "P4",
+    "P8",
+    "O1",
+    "O2",
+]
 CENTER = np.array([-42.0, -28.0, 56.0])
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -54,4 +74,6 @@ def miss(stc, fwd, center=CENTER, **options):
 def assert_same(stc, other, tol=1e-3):
     data, expected = (getattr(x, "data", x) for x in (stc, other))
     assert np.abs(expected).max() > 0
-    np.testing.assert_allclose(data, expected, atol=tol * np.abs(expected).max(), rtol=0)
+    np.testing.assert_allclose(
+        data, expected, atol=tol * np.abs(expected).max(), rtol=0
+    )

@@ -21,7 +21,9 @@ def test_a_broken_file_loses_nothing_else(n_jobs, files, volume, tmp_path):
     broken = tmp_path / "broken.edf"
     broken.write_text("not a recording")
     with pytest.warns(RuntimeWarning, match="1 of 3 recordings"):
-        cohort = compute_cohort_power_mpls([files[0], broken, files[1]], volume, THETA, n_jobs=n_jobs)
+        cohort = compute_cohort_power_mpls(
+            [files[0], broken, files[1]], volume, THETA, n_jobs=n_jobs
+        )
     assert list(cohort.maps) == files and list(cohort.errors) == [broken]
     assert_same(cohort.maps[files[1]]["theta"], cohort.maps[files[0]]["theta"] * 4)
     with pytest.raises(RuntimeError, match="No recording could be used"):
@@ -31,22 +33,36 @@ def test_a_broken_file_loses_nothing_else(n_jobs, files, volume, tmp_path):
 def test_one_template_for_each_cap(volume, monkeypatch):
     made = []
     monkeypatch.setattr(
-        "mne_mpls._cohort.make_template_forward", lambda info, kind: made.append(info) or volume
+        "mne_mpls._cohort.make_template_forward",
+        lambda info, kind: made.append(info) or volume,
     )
     raw = oscillations(volume, [CENTER], [np.sin(np.arange(1000) / 3)])
     recordings = dict(a=raw, b=raw.copy().drop_channels("Fz"), c=raw)
-    cohort = compute_cohort_power_mpls(recordings, "volume", THETA, preprocess=lambda r: r.crop(0, 5))
+    cohort = compute_cohort_power_mpls(
+        recordings, "volume", THETA, preprocess=lambda r: r.crop(0, 5)
+    )
     assert len(made) == 2 and raw.n_times == 1000
     assert miss(cohort.maps["b"]["theta"], cohort.forward) < 21
-    assert_same(cohort.maps["c"]["theta"], compute_band_power_mpls(raw.crop(0, 5), volume, THETA)["theta"])
+    assert_same(
+        cohort.maps["c"]["theta"],
+        compute_band_power_mpls(raw.crop(0, 5), volume, THETA)["theta"],
+    )
 
 
 def test_dask(files, volume):
     distributed = pytest.importorskip("dask.distributed")
     expected = compute_cohort_power_mpls(files, volume, THETA)
-    local = dict(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
-        with distributed.get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+    local = dict(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with (
+        distributed.LocalCluster(**local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        with (
+            distributed.get_task_stream(client) as stream,
+            joblib.parallel_config(backend="dask"),
+        ):
             cohort = compute_cohort_power_mpls(files, volume, THETA, n_jobs=-1)
         assert stream.data
     for path in files:

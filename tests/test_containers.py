@@ -6,7 +6,11 @@ import pytest
 from recordings import CENTER, assert_same, miss, oscillations, simulate
 
 import mne_mpls
-from mne_mpls import apply_inverse_mpls, apply_inverse_mpls_epochs, apply_inverse_mpls_raw
+from mne_mpls import (
+    apply_inverse_mpls,
+    apply_inverse_mpls_epochs,
+    apply_inverse_mpls_raw,
+)
 
 
 @pytest.fixture
@@ -26,13 +30,20 @@ def test_a_prepared_inverse_stands_in(evoked, noise_cov, volume):
 
 
 def test_conditions_share_support_and_weight(volume):
-    strong, weak = simulate(volume)[0], simulate(volume, CENTER * [-1, 1, 1], 5, seed=1)[0]
+    strong, weak = (
+        simulate(volume)[0],
+        simulate(volume, CENTER * [-1, 1, 1], 5, seed=1)[0],
+    )
     half = mne.EvokedArray(strong.data / 2, strong.info)
     stcs, fits = apply_inverse_mpls([strong, weak, half], volume, return_fit=True)
-    assert [stc.shape[1] for stc in stcs] == [3, 5, 3] and fits[0].alpha == fits[1].alpha
+    assert [stc.shape[1] for stc in stcs] == [3, 5, 3] and fits[0].alpha == fits[
+        1
+    ].alpha
     np.testing.assert_array_equal(stcs[0].data[:, 0] > 0, stcs[1].data[:, 0] > 0)
     assert_same(stcs[2] * 2, stcs[0], 1e-9)
-    assert miss(stcs[0], volume) < 21 and miss(stcs[1], volume, CENTER * [-1, 1, 1]) < 21
+    assert (
+        miss(stcs[0], volume) < 21 and miss(stcs[1], volume, CENTER * [-1, 1, 1]) < 21
+    )
     with pytest.raises(ValueError, match=r"different channels \(Cz\)"):
         apply_inverse_mpls([strong, weak.del_proj().drop_channels("Cz")], volume)
 
@@ -45,16 +56,21 @@ def test_epochs_equal_their_evokeds(n_jobs, preload, raw, volume):
     stcs = apply_inverse_mpls_epochs(epochs, volume, n_jobs=n_jobs)
     generator = apply_inverse_mpls_epochs(epochs, volume, return_generator=True)
     assert epochs.drop_log == log and len(stcs) == 5 and iter(generator) is generator
-    for stc, yielded, evoked in zip(stcs, generator, epochs.iter_evoked(copy=True), strict=True):
+    for stc, yielded, evoked in zip(
+        stcs, generator, epochs.iter_evoked(copy=True), strict=True
+    ):
         assert_same(stc, apply_inverse_mpls(evoked, volume))
         assert_same(stc, yielded)
 
 
 @pytest.mark.parametrize(
-    "options", [{}, dict(method="nn_slasso"), dict(method="lasso", support="sample", alpha=0.3)]
+    "options",
+    [{}, dict(method="nn_slasso"), dict(method="lasso", support="sample", alpha=0.3)],
 )
 def test_raw_equals_the_same_data_as_evoked(options, raw, volume):
-    stc = apply_inverse_mpls_raw(raw, volume, start=100, stop=160, buffer_size=25, **options)
+    stc = apply_inverse_mpls_raw(
+        raw, volume, start=100, stop=160, buffer_size=25, **options
+    )
     evoked = mne.EvokedArray(raw.get_data()[:, 100:160], raw.info)
     assert stc.tmin == 1.0
     assert_same(stc, apply_inverse_mpls(evoked, volume, **options), 0.01)

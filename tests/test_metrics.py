@@ -30,7 +30,9 @@ def test_known_values():
     pair = bump(30) + bump(90)
     assert metrics.localization_error(pair, bump(34) + 2 * bump(82), LINE) == 6
     assert metrics.localization_error(pair, bump(30), LINE) == 30
-    assert metrics.blurring(bump(60), bump(50, 8), LINE) == pytest.approx(4 / np.sqrt(2))
+    assert metrics.blurring(bump(60), bump(50, 8), LINE) == pytest.approx(
+        4 / np.sqrt(2)
+    )
     assert np.isnan(metrics.earth_movers_distance(pair, 0 * pair, LINE))
     with pytest.raises(ValueError, match="same sources"):
         metrics.auc(pair, pair[1:])
@@ -38,7 +40,11 @@ def test_known_values():
 
 def test_estimates_on_different_sources(volume, surface):
     truth, estimate = (simulate_patches(fwd, CENTER) for fwd in (surface, volume))
-    assert 0 < metrics.earth_movers_distance(truth, estimate, volume, true_fwd=surface) < 12
+    assert (
+        0
+        < metrics.earth_movers_distance(truth, estimate, volume, true_fwd=surface)
+        < 12
+    )
     with pytest.raises(ValueError, match="does not lie on"):
         metrics.localization_error(truth, estimate, volume)
 
@@ -52,4 +58,6 @@ def test_simulated_signal_and_noise(noise, volume):
     signal -= signal.mean(axis=0)
     assert_same(np.cov(evoked.data - signal), cov.data, 0.1)
     left = evoked.apply_proj().data - signal
-    assert 10 * np.log10((signal**2).sum() / (left**2).sum()) == pytest.approx(6, abs=0.2)
+    assert 10 * np.log10((signal**2).sum() / (left**2).sum()) == pytest.approx(
+        6, abs=0.2
+    )

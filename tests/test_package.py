@@ -12,7 +12,13 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 def run(*arguments, cwd=None):
     env = os.environ | dict(MPLBACKEND="agg")
-    done = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, env=env)
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=env,
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 

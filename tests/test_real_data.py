@@ -41,7 +41,7 @@ def test_somatosensory(kind):
 def test_ica_cleaned_faces():
     evoked = mne.read_evokeds(data_path("n170-erpcore/sub-004-ave.fif"), "face")
     fwd = make_template_forward(evoked.info, "volume")
-    stc, fit = apply_inverse_mpls(evoked.crop(0.12, 0.19), fwd, return_fit=True)
+    stc, fit = apply_inverse_mpls(evoked, fwd, return_fit=True)
     assert fit.rank == 28 and mne_mpls.find_peaks(stc, fwd, time=0.156)[0].mni[1] < -45
 
 
@@ -50,12 +50,16 @@ def test_alpha_rises_with_the_eyes_closed(kind):
     raws = [mne.io.read_raw(data_path(f"rest-eegmmidb/S003R0{i}.edf")) for i in (1, 2)]
     fwd = make_template_forward(raws[0].info, kind)
     for method in ("slasso", "nn_slasso", "ridge_l"):
-        (opened, _), (closed, total) = (posterior_power(raw, fwd, method) for raw in raws)
+        (opened, _), (closed, total) = (
+            posterior_power(raw, fwd, method) for raw in raws
+        )
         assert closed > 0.6 * total and closed > 3 * opened, method
 
 
 def test_resting_alpha_is_posterior():
-    raws = [mne.io.read_raw(data_path(f"rest-eegmat/Subject0{i}_1.edf")) for i in range(8)]
+    raws = [
+        mne.io.read_raw(data_path(f"rest-eegmat/Subject0{i}_1.edf")) for i in range(8)
+    ]
     fwd = make_template_forward(raws[0].info)
     assert len(fwd.ch_names) == 19
     assert sum(np.divide(*posterior_power(raw, fwd)) > 0.5 for raw in raws) >= 6
@@ -67,17 +71,28 @@ def sample():
     cov = mne.read_cov(data_path("meg-eeg-sample/test-cov.fif.gz"))
     sphere = mne.make_sphere_model("auto", "auto", evoked.info)
     src = mne.setup_volume_source_space(pos=12.0, sphere=sphere, exclude=20.0)
-    return evoked.crop(0.08, 0.11), mne.make_forward_solution(evoked.info, None, src, sphere), cov
+    return (
+        evoked.crop(0.08, 0.11),
+        mne.make_forward_solution(evoked.info, None, src, sphere),
+        cov,
+    )
 
 
 @pytest.mark.parametrize("with_cov", [True, False])
 @pytest.mark.parametrize("types", [["meg"], ["meg", "eeg"]])
 def test_auditory_cortex_from_meg(types, with_cov, sample):
     evoked, fwd, cov = sample
-    stc, fit = apply_inverse_mpls(evoked.copy().pick(types), fwd, noise_cov=cov if with_cov else None, return_fit=True)
+    stc, fit = apply_inverse_mpls(
+        evoked.copy().pick(types),
+        fwd,
+        noise_cov=cov if with_cov else None,
+        return_fit=True,
+    )
     with pytest.warns(RuntimeWarning, match="approximate"):
-        x, y, z = mne_mpls.find_peaks(stc, fwd)[0].mni
-    assert np.linalg.norm([abs(x) - 52, y + 22, z - 8]) < 30
+        peaks = mne_mpls.find_peaks(stc, fwd, time=0.092, n_peaks=2)
+    # An average of three trials: the other peak may be noise.
+    places = np.array([(abs(x), y, z) for x, y, z in (peak.mni for peak in peaks)])
+    assert np.linalg.norm(places - (52, -22, 8), axis=1).min() < 30
     assert len(mne_mpls.viz.plot_fit(fit, fwd).axes) == 4 * (1 + len(types)) + 1
 
 

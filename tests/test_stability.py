@@ -9,7 +9,9 @@ from mne_mpls import apply_inverse_mpls, compute_stability_mpls
 def make_epochs(fwd, noise):
     evoked = simulate(fwd, n_times=1, snr=200)[0]
     trials = np.random.default_rng(0).standard_normal((40, 19, 1))
-    return mne.EpochsArray(evoked.data + noise * evoked.data.std() * trials, evoked.info)
+    return mne.EpochsArray(
+        evoked.data + noise * evoked.data.std() * trials, evoked.info
+    )
 
 
 def test_ghosts_score_lower(volume):

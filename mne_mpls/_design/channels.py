@@ -9,6 +9,8 @@ from mne.utils import logger, warn
 from .._channel_names import has_position, parse_label, referential_eeg
 
 _FEWEST = 4
+# Beyond this, a zero channel is dead. After re-referencing it is likelier not to be.
+_DOUBT = {False: 5.0, True: 20.0}
 _LARGEST_EEG = 0.05  # V; real recordings swing less, apart from constant offsets
 
 
@@ -41,7 +43,7 @@ def pick_channels(
             f"Too few channels: the data share {len(shared)} good ones with "
             f"{others_text}, and at least {_FEWEST} are needed. The data have "
             f"{_listed(info['ch_names'])}, of which {len(info['bads'])} are bad; the "
-            f"forward model has {_listed(modelled)}. Make it from this recording's info."
+            f"forward model has {_listed(modelled)}. Make it from the data's info."
         )
     _check_coils(info, fwd, shared)
     return shared
@@ -56,7 +58,7 @@ def check_data(data: np.ndarray, names: Sequence[str]) -> None:
     if len(broken := np.flatnonzero(~np.isfinite(data).all(axis=1))):
         raise ValueError(
             f"The data have NaN or infinite values in "
-            f"{_listed([names[i] for i in broken])}. Add those channels to "
+            f"{_listed([names[int(i)] for i in broken])}. Add those channels to "
             "info['bads'], or leave out the times affected."
         )
 
@@ -74,7 +76,9 @@ def check_volts(eeg: np.ndarray) -> None:
         )
 
 
-def find_dead(data: np.ndarray, is_eeg: np.ndarray, gram: np.ndarray) -> np.ndarray:
+def find_dead(
+    data: np.ndarray, is_eeg: np.ndarray, gram: np.ndarray, rereferenced: bool
+) -> np.ndarray:
     """Mark the flat channels, other than an EEG reference.
 
     ``gram`` is the channels' covariance under random sources.
@@ -84,20 +88,27 @@ def find_dead(data: np.ndarray, is_eeg: np.ndarray, gram: np.ndarray) -> np.ndar
         flat = zero & ~zero.all()
     if (flat & is_eeg).sum() == 1 and (flat & is_eeg & zero).any():
         suspect = int(np.argmax(flat[is_eeg]))
-        if not _stands_out(data[is_eeg], gram[is_eeg][:, is_eeg], suspect):
+        doubt = _doubt(data[is_eeg], gram[is_eeg][:, is_eeg], suspect)
+        if doubt < _DOUBT[rereferenced]:
+            logger.info("The one EEG channel that is zero is taken as the reference.")
             return flat & ~is_eeg
     return flat
 
 
-def _stands_out(eeg: np.ndarray, gram: np.ndarray, channel: int) -> bool:
-    """Tell whether the other channels contradict this one, as they would if it died."""
+def _doubt(eeg: np.ndarray, gram: np.ndarray, channel: int) -> float:
+    """Score how far the other channels contradict a zero at this one.
+
+    If it is the reference, they predict it as well as they predict each other, and to
+    well within the offset that it gives them all.
+    """
     n = len(eeg)
     centre = np.eye(n) - 1 / n
     gram = centre @ gram @ centre
     precision = np.linalg.pinv(gram + 0.01 * gram.trace() / n * centre, hermitian=True)
-    # The standardised error of predicting each channel from all the others.
-    errors = np.linalg.norm(precision @ eeg, axis=1) / np.sqrt(precision.diagonal())
-    return bool(errors.argmax() == channel and errors[channel] > 3 * np.median(errors))
+    errors = np.linalg.norm(precision @ eeg, axis=1) / precision.diagonal()
+    standardised = errors * np.sqrt(precision.diagonal())
+    usual = np.median(standardised) * np.linalg.norm(eeg.mean(axis=0))
+    return float(standardised[channel] * errors[channel] / usual) if usual else np.inf
 
 
 def _report_left_out(names: list[str], modelled: list[str]) -> None:

@@ -14,7 +14,7 @@ USUAL_DEPTH = 0.8
 # typical source, in power. Otherwise what the sensors can hardly see, such as radial
 # currents in MEG, would be blown up.
 _WEAKEST_ORIENTATION = 0.02
-_WEAKEST_SOURCE = 0.01
+_WEAKEST_SOURCE = 0.1
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,8 @@ class InverseMPLS:
             check_data(data, names)
             is_eeg = np.array(info.get_channel_types(names)) == "eeg"
             check_volts(data[is_eeg])
-            dead = find_dead(data, is_eeg, self._gram[np.ix_(rows, rows)])
+            gram = self._gram[np.ix_(rows, rows)]
+            dead = find_dead(data, is_eeg, gram, bool(info["custom_ref_applied"]))
             if dead.any():
                 warn(f"Not used, as flat: {', '.join(np.array(names)[dead])}.")
                 names = [name for name, out in zip(names, dead, strict=True) if not out]

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, null_space
 from .._checks import check_count
 
 Rank = int | dict[str, int] | str | None
-_CLIFF = 1e-3  # a fall between successive singular values that no recording has
+_CLIFF = 0.01  # a fall between successive singular values that no recording has
 
 
 def make_whitener(
@@ -43,7 +43,7 @@ def make_whitener(
     groups = {kind: mask for kind, mask in groups.items() if mask.any()}
     wanted, blocks = _check_rank(rank, list(groups)), []
     for kind, mask in groups.items():
-        own, pair = [names[i] for i in np.flatnonzero(mask)], np.ix_(mask, mask)
+        own, pair = [names[int(i)] for i in np.flatnonzero(mask)], np.ix_(mask, mask)
         basis = _unprojected(own, projs, kind == "eeg", scale[mask])
         evidence = [] if noise is None else [noise[pair]]
         if data is not None and data.shape[1] >= 2 * len(own):
@@ -127,14 +127,14 @@ def _above_cliff(basis: np.ndarray, cov: np.ndarray, is_noise: bool) -> np.ndarr
     sizes = sizes.clip(3e-8 * sizes[0])  # the precision of the eigenvalues
     falls = sizes[1:] / sizes[:-1]
     rank = int(falls.argmin()) + 1
-    if is_noise:  # its empty directions cannot be whitened
-        # Single precision leaves them at up to 3e-4 of the largest.
-        cliff = falls.min() < 30 * _CLIFF and sizes[rank] < _CLIFF * sizes[0]
-        return axes[
-            : min(rank if cliff else len(sizes), (sizes > 1e-6 * sizes[0]).sum())
-        ]
+    # Rounding to single precision leaves empty directions at up to 3e-4 of the largest.
+    empty = sizes[rank] < 1e-3 * sizes[0]
+    if is_noise:  # its empty directions cannot be whitened, however they came about
+        rank = rank if empty and falls.min() < 3 * _CLIFF else len(sizes)
+        return axes[: min(rank, (sizes > 1e-6 * sizes[0]).sum())]
     # Data of very low rank are a clean simulation, and say nothing about the sensors.
-    return axes[:rank] if falls.min() < _CLIFF and 2 * rank >= len(sizes) else basis
+    is_cliff = empty and falls.min() < _CLIFF and 2 * rank >= len(sizes)
+    return axes[:rank] if is_cliff else basis
 
 
 def _keep(
@@ -142,7 +142,8 @@ def _keep(
 ) -> np.ndarray:
     if rank > basis.shape[1]:
         raise ValueError(
-            f"rank is {rank}, but only {basis.shape[1]} {kind.upper()} channels are used."
+            f"rank is {rank}, but only {basis.shape[1]} {kind.upper()} channels "
+            "are used."
         )
     for covariance in evidence[:-1]:
         if rank <= len(reduced := _above_cliff(basis, covariance, True)) < len(basis):

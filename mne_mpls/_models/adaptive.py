@@ -28,6 +28,7 @@ class Learned:
     lam: np.ndarray  # each source's L1 weight
     B: np.ndarray  # the last sparse solution
     damping: np.ndarray  # (n, n); turns down the sensors that have artefacts
+    precision: np.ndarray  # M⁻¹
 
 
 def learn(
@@ -56,11 +57,12 @@ def learn(
         problem = Problem(X, F, None, (Term(lam),), known_scales=scales)
         B = minimise(problem, "amnr", 1e-5, B).B
         variances = row_norms(B) / lam
+        root = _inverse_root(X, variances)
         if i < _ROUNDS - 1:
-            reach = flat(X) @ _inverse_root(X, variances).T
+            reach = flat(X) @ root.T
             lam = np.sqrt(price) * row_norms(reach, o).clip(1e-6 * scales)
     assert B is not None
-    return Learned(lam[:p], B[:p], _inverse_root(X[p:], variances[p:]))
+    return Learned(lam[:p], B[:p], _inverse_root(X[p:], variances[p:]), root.T @ root)
 
 
 def _inverse_root(X: np.ndarray, variances: np.ndarray) -> np.ndarray:

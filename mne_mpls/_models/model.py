@@ -122,7 +122,7 @@ class Model:
             inputs = replace(inputs, n_fitted=int(count))
         if settings.is_adaptive:
             inputs = self._adapt(inputs, data.n_samples, noise)
-        if settings.needs_reference:
+        if settings.needs_reference and inputs.pattern is None:
             inputs = self._refer(inputs, data, reference)
         return inputs
 
@@ -137,7 +137,13 @@ class Model:
         if learned.damping.trace() < len(signal):
             X = (flat(X) @ learned.damping.T).reshape(X.shape)
         F = learned.damping @ inputs.F
-        return Inputs(X, F, inputs.n_fitted, learned.lam, float(balance))
+        pattern = None
+        if self.settings.needs_reference and self.settings.reference is None:
+            # What each source would carry beside those found. A ridge would do worse:
+            # it mixes the time courses of all sources into each.
+            pulled = flat(inputs.X) @ (learned.precision @ inputs.F)
+            pattern = pulled.reshape(*X.shape[:2], -1)
+        return Inputs(X, F, inputs.n_fitted, learned.lam, float(balance), pattern)
 
     def _refer(
         self, inputs: Inputs, data: Observation, given: np.ndarray | None
@@ -215,15 +221,17 @@ def _weights(family: Family, alpha: float) -> dict[str, float]:
 
 
 def _notes(solved: Solved, data: Observation, noise: float) -> tuple[str, ...]:
-    notes = {
-        "The map is empty. Use a smaller alpha, or check the sign constraint.": (
-            not len(solved.active)
-        ),
-        "The data are no larger than noise, so the map may show nothing else. Check "
-        "the time window, and the noise covariance and nave if you gave one.": (
-            looks_like_noise(data.F, noise, data.n_samples)
-        ),
-        "The selection of alpha ended at the edge of its range: the model may not suit "
-        "the data. Look at fit.alphas and fit.scores, or set alpha.": solved.choice.at_edge,
-    }
-    return tuple(note for note, applies in notes.items() if applies)
+    notes = []
+    if not len(solved.active):
+        notes.append("The map is empty. Use a smaller alpha, or check the signs.")
+    if looks_like_noise(data.F, noise, data.n_samples):
+        notes.append(
+            "The data are no larger than noise, so the map may show nothing else. "
+            "Check the time window, and the noise covariance and nave if you gave one."
+        )
+    if solved.choice.at_edge:
+        notes.append(
+            "The selection of alpha ended at the edge of its range: the model or the "
+            "rule may not suit the data. Look at fit.scores, or set alpha."
+        )
+    return tuple(notes)

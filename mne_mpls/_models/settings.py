@@ -78,7 +78,7 @@ class Settings:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         reference = self.reference
         if reference is None and self.needs_reference:
-            reference = "ridge_l"
+            reference = "learned" if self.is_adaptive else "ridge_l"
         return values | dict(
             adaptive=self.is_adaptive,
             sign=self.constraint,

@@ -52,7 +52,9 @@ class Recording:
         if isinstance(self.inst, CrossSpectralDensity):
             rows = design.rows(self.inst.ch_names)
             for power, band in zip(total, bins, strict=True):
-                summed = sum(self.inst.get_data(index=int(i)).real for i in band)
+                summed = np.sum(
+                    [self.inst.get_data(index=int(i)).real for i in band], axis=0
+                )
                 power += self.step * W @ summed[np.ix_(rows, rows)] @ W.T
             return total, _CSD_SAMPLES
         window = get_window("hann", self.length)
@@ -71,7 +73,7 @@ class Recording:
             for power, band in zip(total, bins, strict=True):
                 columns = spectra[:, band].reshape(len(W), -1)
                 power += (columns @ columns.conj().T).real
-        # Overlap and tapering leave about one independent real number a segment and bin.
+        # Overlap and tapering leave about one independent number a segment and bin.
         return total * self.step / count, count
 
     def _spans(self) -> list[tuple[int, int]]:
@@ -81,8 +83,8 @@ class Recording:
         longest = max((b - a for a, b in spans), default=0) / self.inst.info["sfreq"]
         raise ValueError(
             f"The recording is too short: its longest stretch that is not annotated as "
-            f"bad lasts {longest:g} s, and a segment {1 / self.step:g} s. Use a smaller "
-            "segment_duration, or more data."
+            f"bad lasts {longest:g} s, and a segment {1 / self.step:g} s. Use a "
+            "smaller segment_duration, or more data."
         )
 
     def _pieces(self) -> Iterator[np.ndarray]:

@@ -28,9 +28,9 @@ def degrees_of_freedom(problem: Problem, B: np.ndarray, n_columns: int) -> float
     if problem.is_sparse or problem.sign is not None:
         active = np.flatnonzero(row_norms(B))
         problem, B = problem.restricted(active)[0], B[active]
-    if problem.is_lasso and not problem.is_scalar and problem.sign is None:
-        if problem.terms[0].lam.all() and len(B) <= _DENSE_SITES:
-            return grouped_dof(problem, B, n_columns)
+    grouped = problem.is_lasso and not problem.is_scalar and problem.sign is None
+    if grouped and problem.terms[0].lam.all() and len(B) <= _DENSE_SITES:
+        return grouped_dof(problem, B, n_columns)
     if not problem.terms and problem.sign is None:
         return n_columns * _linear_trace(problem, B)
     if B.shape[2] > 1 and B.size > _UNROLLED_SIZE:

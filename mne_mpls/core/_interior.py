@@ -15,6 +15,7 @@ from .._checks import check_memory
 from ._linalg import NormalEquations
 from ._problem import Problem, Solution, flat
 
+_FLOOR = 1e-4  # the weights span twenty orders of magnitude by the last steps
 _Pair = tuple[np.ndarray, np.ndarray]
 
 
@@ -44,7 +45,7 @@ class Unrolled:
             along = sparse.csr_array((u, (self.owner, np.arange(m)))) @ self.K
             Omega += self.K.T @ (sparse.diags_array(d[self.owner]) @ self.K)
             Omega -= along.T @ (sparse.diags_array(d) @ along)
-        return NormalEquations(self.X, Omega)
+        return NormalEquations(self.X, Omega, _FLOOR)
 
 
 def unroll(problem: Problem) -> Unrolled:
@@ -115,6 +116,7 @@ def interior(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solu
             best = Solution(B, gap, n_iter, duals)
         # Beyond this, rounding error is all that further steps could change.
         spent = problem.relative(point.complementarity, problem.objective(B)) < 1e-13
+        spent |= best.gap < 1e-3 and n_iter > best.n_iter + 10
         if gap <= tol or spent or not _is_inside(system, point):
             break
         point = _Newton(system, problem.Y.ravel(), bound, sign, point).advance()
@@ -124,7 +126,7 @@ def interior(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solu
 def _start(
     problem: Problem, system: Unrolled, signs: np.ndarray, bound: np.ndarray
 ) -> _Iterate:
-    energy = np.vdot(problem.Y, problem.Y)
+    energy = 100 * np.vdot(problem.Y, problem.Y)  # well inside the cones
     share = energy / (system.n_blocks + len(bound))
     scales = np.repeat(problem.scales, len(signs) // len(problem.scales))
     x = signs * np.sqrt(energy) / (scales * len(signs))

@@ -129,25 +129,28 @@ class NormalEquations:
 
     Woodbury's identity leaves a sparse factorisation and an n × n one. It needs an
     invertible Ω, so Ω is damped, and conjugate gradients remove the damping's effect.
+    A higher ``floor``, relative to XᵀX, takes more steps but loses fewer digits.
     """
 
-    def __init__(self, X: np.ndarray, Omega: sparse.sparray) -> None:
+    def __init__(
+        self, X: np.ndarray, Omega: sparse.sparray, floor: float = 1e-10
+    ) -> None:
         p, o, n = X.shape
         self._X, self._Omega = flat(X), sparse.csr_array(Omega)
         diagonal = self._Omega.diagonal()
         self._is_diagonal = self._Omega.nnz == np.count_nonzero(diagonal)
         energy = np.einsum("ij,ij->i", self._X, self._X).reshape(p, o).mean(axis=1)
-        damping = 1e-10 * np.maximum(energy, 1e-6 * energy.max() or 1.0)
+        damping = floor * np.maximum(energy, 1e-6 * energy.max() or 1.0)
         self._dense = p * o <= (n if self._is_diagonal else max(n, _DENSE_UP_TO))
         if self._dense:
             H = self._X @ self._X.T
             dense = self._Omega.toarray()
-            dense.flat[:: p + 1] += 1e-3 * damping
+            dense.flat[:: p + 1] += 1e-13 / floor * damping
             for i in range(o):
                 H[i::o, i::o] += dense
             self._factor = cholesky(H)
             return
-        damping += 1e-15 * diagonal
+        damping += 1e-14 * diagonal
         if self._is_diagonal:
             self._variance = 1 / (diagonal + damping)[:, None, None]
         else:
@@ -170,7 +173,7 @@ class NormalEquations:
         residual = C - self._multiply(B)
         target, smallest = 1e-22 * np.vdot(C, C), np.vdot(residual, residual)
         direction, previous = np.zeros_like(C), 1.0
-        for _ in range(12):
+        for _ in range(60):
             if smallest <= target:
                 break
             guess = self._approximate(residual)

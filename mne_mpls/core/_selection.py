@@ -191,8 +191,8 @@ def _default_grid(problem: Problem) -> np.ndarray:
     top, previous = (problem.scales**2).sum() / (Omega.diagonal().sum() or 1.0), np.inf
     for _ in range(12):
         R = problem.residual(NormalEquations(problem.X, top * Omega).fit(problem.Y))
-        if abs(np.vdot(R, R) - previous) <= 0.01 * np.vdot(problem.Y, problem.Y):
-            if np.vdot(R, R) < 2 * previous:
-                break
-        top, previous = 10 * top, np.vdot(R, R)
+        rss = np.vdot(R, R)
+        if abs(rss - previous) <= min(previous, 0.01 * np.vdot(problem.Y, problem.Y)):
+            break
+        top, previous = 10 * top, rss
     return top * np.logspace(0, -10, 61)

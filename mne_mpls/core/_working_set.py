@@ -34,7 +34,7 @@ def on_working_set(
         gap, violation = problem.optimality(B, duals)
         active = row_norms(B) > 0
         complete = np.isin(np.flatnonzero(violation > 0), sites).all()
-        stalls += complete and gap >= smallest
+        stalls += bool(complete and gap >= smallest)
         smallest = min(smallest, gap)
         if gap <= tol or n_iter >= max_iter or stalls > 3 or n_passes == _MAX_PASSES:
             break

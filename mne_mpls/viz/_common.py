@@ -79,7 +79,7 @@ def make_axes(axes: Any, count: int) -> tuple[Figure, list[Axes]]:
     given = list(np.ravel(np.array(axes, object)))
     if len(given) != count or not all(isinstance(ax, Axes) for ax in given):
         raise ValueError(
-            f"axes must be {count} Matplotlib axes, one for each view, got {len(given)}."
+            f"axes must be {count} Matplotlib axes, one a view, got {len(given)}."
         )
     return given[0].get_figure(root=True), given
 

@@ -30,7 +30,7 @@ class Mesh:
 def make_meshes(
     sources: Sources, colors: Colors, surface: str, subjects_dir: str | Path | None
 ) -> list[Mesh]:
-    """Use the subject's own cortex if ``subjects_dir`` is given, else the template's."""
+    """Use the subject's own cortex if there is a ``subjects_dir``, else fsaverage."""
     if subjects_dir is None or sources.subject is None:
         folder, positions = get_template_subjects_dir() / SUBJECT, sources.mni()
     else:

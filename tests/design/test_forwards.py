@@ -27,7 +27,14 @@ def source_space(kind):
     place = dict(subject="fsaverage", subjects_dir=mne_mpls.get_template_subjects_dir())
 
     def ball(centre, radius):
-        return mne.setup_volume_source_space(pos=14, sphere=(*centre, radius), mindist=0, mri="T1.mgz", add_interpolator=False, **place)
+        return mne.setup_volume_source_space(
+            pos=14,
+            sphere=(*centre, radius),
+            mindist=0,
+            mri="T1.mgz",
+            add_interpolator=False,
+            **place,
+        )
 
     if kind == "volumes":
         return ball((-0.035, -0.02, 0.035), 0.035) + ball((0.035, -0.02, 0.035), 0.035)
@@ -45,7 +52,9 @@ def source_space(kind):
 def forward(kind):
     info = electrode_info(place_electrodes(mne.create_info(TEN_TWENTY, 250.0, "eeg")))
     sphere = mne.make_sphere_model((0, 0.01, 0.045), 0.1)
-    fwd = mne.make_forward_solution(info, "fsaverage", source_space(kind), sphere, mindist=5)
+    fwd = mne.make_forward_solution(
+        info, "fsaverage", source_space(kind), sphere, mindist=5
+    )
     if kind == "label":
         space = fwd["src"][0]
         upper = space["vertno"][space["rr"][space["vertno"], 2] > 0.06]
@@ -70,14 +79,17 @@ def test_orientations_agree_with_mne(kind, loose):
     fwd = forward(kind)
     evoked = simulate(fwd)[0]
     vector, plain = (
-        apply_inverse_mpls(evoked, fwd, loose=loose, pick_ori=ori) for ori in ("vector", None)
+        apply_inverse_mpls(evoked, fwd, loose=loose, pick_ori=ori)
+        for ori in ("vector", None)
     )
     assert_same(abs(plain), vector.magnitude(), 1e-6)
     if kind == "mixed":
         return
     normal = apply_inverse_mpls(evoked, fwd, loose=loose, pick_ori="normal")
     assert_same(normal, vector.project("normal", fwd["src"], use_cps=False)[0], 1e-5)
-    assert (normal.data**2).sum() > (0.999 if not loose else 0.2) * (plain.data**2).sum()
+    assert (normal.data**2).sum() > (0.999 if not loose else 0.2) * (
+        plain.data**2
+    ).sum()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -114,11 +126,18 @@ def test_surface_estimates_go_on_through_mne(surface, tmp_path):
     )
     (left - right).save(tmp_path / "contrast")
     assert_same(mne.read_source_estimate(tmp_path / "contrast"), left.data - right.data)
-    labels = [mne.Label(s["vertno"], hemi=h) for s, h in zip(src, ("lh", "rh"), strict=True)]
+    labels = [
+        mne.Label(s["vertno"], hemi=h) for s, h in zip(src, ("lh", "rh"), strict=True)
+    ]
     courses = mne.extract_label_time_course(left, labels, src, mode="mean")
     assert courses[0, 0] > 10 * courses[1, 0]
-    morph = mne.compute_source_morph(left, "fsaverage", "fsaverage", subjects_dir, spacing=4, warn=False)
-    assert morph.apply(left).get_peak(hemi="lh")[1] == 0 and len(morph.apply(left).data) == 5124
+    morph = mne.compute_source_morph(
+        left, "fsaverage", "fsaverage", subjects_dir, spacing=4, warn=False
+    )
+    assert (
+        morph.apply(left).get_peak(hemi="lh")[1] == 0
+        and len(morph.apply(left).data) == 5124
+    )
 
 
 def test_volume_estimates_go_on_through_mne(evoked, volume, tmp_path):

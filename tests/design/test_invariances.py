@@ -23,7 +23,9 @@ def make(fwd, seed, with_cov):
 
 
 @settings(quick, max_examples=40)
-@given(reference=st.sampled_from(["average", "projector", "T7 T8", *TEN_TWENTY]), **cases)
+@given(
+    reference=st.sampled_from(["average", "projector", "T7 T8", *TEN_TWENTY]), **cases
+)
 def test_reference(volume, reference, seed, method, with_cov):
     evoked, cov = make(volume, seed, with_cov)
     other = evoked.copy().set_eeg_reference(
@@ -39,7 +41,9 @@ def test_channel_order(volume, order, seed, method, with_cov):
     evoked, cov = make(volume, seed, with_cov)
     expected = apply_inverse_mpls(evoked, volume, method, cov)
     fwd = mne.pick_channels_forward(volume, order[::-1], ordered=True)
-    assert_same(apply_inverse_mpls(evoked.reorder_channels(order), fwd, method, cov), expected)
+    assert_same(
+        apply_inverse_mpls(evoked.reorder_channels(order), fwd, method, cov), expected
+    )
 
 
 @quick
@@ -59,7 +63,9 @@ def test_turning_the_axes(volume, seed, method, with_cov):
     evoked, cov = make(volume, seed, with_cov)
     turn = Rotation.random(rng=seed).as_matrix()
     turned = volume.copy()
-    turned["sol"]["data"] = (volume["sol"]["data"].reshape(19, -1, 3) @ turn.T).reshape(19, -1)
+    turned["sol"]["data"] = (volume["sol"]["data"].reshape(19, -1, 3) @ turn.T).reshape(
+        19, -1
+    )
     turned["source_rr"] = volume["source_rr"] @ turn.T
     turned["src"][0]["rr"] = volume["src"][0]["rr"] @ turn.T
     stc, expected = (
@@ -74,7 +80,10 @@ def test_surface_orientation_of_the_forward(loose, surface):
     evoked = simulate(surface)[0]
     turned = mne.convert_forward_solution(surface, surf_ori=True, force_fixed=not loose)
     assert_same(
-        *(apply_inverse_mpls(evoked, fwd, loose=loose, pick_ori="vector") for fwd in (turned, surface))
+        *(
+            apply_inverse_mpls(evoked, fwd, loose=loose, pick_ori="vector")
+            for fwd in (turned, surface)
+        )
     )
 
 
@@ -82,7 +91,12 @@ def test_nave_scales_the_covariance(volume):
     evoked, cov = simulate(volume, snr=5)
     expected = apply_inverse_mpls(evoked, volume, noise_cov=cov)
     evoked.nave = 25
-    assert np.abs((apply_inverse_mpls(evoked, volume, noise_cov=cov) - expected).data).max() > 0.1 * expected.data.max()
+    assert (
+        np.abs(
+            (apply_inverse_mpls(evoked, volume, noise_cov=cov) - expected).data
+        ).max()
+        > 0.1 * expected.data.max()
+    )
     cov["data"] *= 25
     assert_same(apply_inverse_mpls(evoked, volume, noise_cov=cov), expected)
     assert_same(apply_inverse_mpls(evoked, volume, noise_cov=cov.as_diag()), expected)

@@ -4,7 +4,12 @@ import pytest
 from mne.time_frequency import csd_fourier
 from recordings import CENTER, METHODS, assert_same, miss, oscillations
 
-from mne_mpls import apply_inverse_mpls_raw, compute_band_power_mpls, compute_source_psd_mpls, find_peaks
+from mne_mpls import (
+    apply_inverse_mpls_raw,
+    compute_band_power_mpls,
+    compute_source_psd_mpls,
+    find_peaks,
+)
 
 OTHER = (28, -84, 28)
 T = np.arange(6000) / 100
@@ -47,7 +52,11 @@ def test_raw_epochs_and_csd_agree(raw, volume):
     expected = compute_band_power_mpls(raw, volume, ALPHA, **LINEAR)["alpha"]
     epochs = mne.make_fixed_length_epochs(raw, 4.0, preload=True)
     for inst in (epochs, csd_fourier(epochs, 5, 15)):
-        assert_same(compute_band_power_mpls(inst, volume, ALPHA, **LINEAR)["alpha"], expected, 0.03)
+        assert_same(
+            compute_band_power_mpls(inst, volume, ALPHA, **LINEAR)["alpha"],
+            expected,
+            0.03,
+        )
 
 
 def test_psd(raw, volume):
@@ -70,12 +79,20 @@ def test_bad_segments_are_skipped(raw, volume):
     data[:, 3000:3500] = np.nan
     spoiled = mne.io.RawArray(data, raw.info, first_samp=777)
     spoiled.set_annotations(mne.Annotations([30], [5], "BAD_move"))
-    assert_same(*(compute_band_power_mpls(r, volume, ALPHA, **LINEAR)["alpha"] for r in (spoiled, raw)), 0.02)
+    assert_same(
+        *(
+            compute_band_power_mpls(r, volume, ALPHA, **LINEAR)["alpha"]
+            for r in (spoiled, raw)
+        ),
+        0.02,
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The data are no larger")
 def test_relative_power(raw, volume):
-    absolute, relative = (compute_band_power_mpls(raw, volume, relative=r) for r in (False, True))
+    absolute, relative = (
+        compute_band_power_mpls(raw, volume, relative=r) for r in (False, True)
+    )
     assert list(relative) == ["delta", "theta", "alpha", "beta", "gamma"]
     total = sum(stc.data.sum() for stc in absolute.values())
     assert_same(relative["theta"], absolute["theta"] / total)

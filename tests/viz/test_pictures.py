@@ -30,7 +30,9 @@ def test_glass_brain_puts_the_source_at_its_coordinates(name, request):
     stc = simulate_patches(fwd, CENTER, 0)
     peak = mne_mpls.find_peaks(stc, fwd)[0]
     assert np.linalg.norm(peak.mni - CENTER) < 10 and peak.value == pytest.approx(5e-8)
-    figure = viz.plot_glass_brain(stc, fwd, views=["sagittal", "coronal", "axial", "right"])
+    figure = viz.plot_glass_brain(
+        stc, fwd, views=["sagittal", "coronal", "axial", "right"]
+    )
     for ax, plane in zip(figure.axes, ([1, 2], [0, 2], [0, 1]), strict=False):
         shown = ax.transLimits.inverted().transform(red_centre(figure, ax))
         np.testing.assert_allclose(shown, np.array(peak.mni)[plane], atol=3)
@@ -41,14 +43,28 @@ def test_glass_brain_puts_the_source_at_its_coordinates(name, request):
 
 def test_times_signs_and_axes(volume):
     other = CENTER * [-1, 1, 1]
-    stc = simulate_patches(volume, [CENTER, other], waveforms=[[2e-8, 0], [0, 1e-8]]).magnitude()
+    stc = simulate_patches(
+        volume, [CENTER, other], waveforms=[[2e-8, 0], [0, 1e-8]]
+    ).magnitude()
     assert [p.mni[0] for p in mne_mpls.find_peaks(stc, volume)] == [-42]
-    assert [p.mni[0] for p in mne_mpls.find_peaks(-stc, volume, time=(0, 0.004))] == [-42, 42]
+    assert [p.mni[0] for p in mne_mpls.find_peaks(-stc, volume, time=(0, 0.004))] == [
+        -42,
+        42,
+    ]
     figure, ax = plt.subplots()
-    assert viz.plot_glass_brain(-stc, volume, views="axial", axes=ax, vmax=3e-9, title="$a_$") is figure
+    assert (
+        viz.plot_glass_brain(
+            -stc, volume, views="axial", axes=ax, vmax=3e-9, title="$a_$"
+        )
+        is figure
+    )
     assert figure.axes[-1].get_ylim() == pytest.approx((-3, 3))
     figure.canvas.draw()
-    for options, message in [(dict(time=170), "outside"), (dict(views="top"), "Unknown view"), (dict(axes=ax), "3 Matplotlib axes")]:
+    for options, message in [
+        (dict(time=170), "outside"),
+        (dict(views="top"), "Unknown view"),
+        (dict(axes=ax), "3 Matplotlib axes"),
+    ]:
         with pytest.raises(ValueError, match=message):
             viz.plot_glass_brain(stc, volume, **options)
 
@@ -62,14 +78,18 @@ def test_power_keeps_its_unit(evoked, volume, tmp_path):
 
 
 @pytest.mark.parametrize("opengl", [True, False])
-@pytest.mark.parametrize(("name", "shape"), [("surface", "inflated"), ("volume", "pial")])
+@pytest.mark.parametrize(
+    ("name", "shape"), [("surface", "inflated"), ("volume", "pial")]
+)
 def test_cortex_shows_the_right_side(name, shape, opengl, request, monkeypatch):
     if opengl and not _render.has_opengl():
         pytest.skip("This machine has no OpenGL.")
     monkeypatch.setattr(_render, "has_opengl", lambda: opengl)
     fwd = request.getfixturevalue(name)
     views = ["left", "right", "posterior", "dorsal"]
-    figure = viz.plot_cortex(simulate_patches(fwd, (-42, -60, 50)), fwd, views=views, surface=shape)
+    figure = viz.plot_cortex(
+        simulate_patches(fwd, (-42, -60, 50)), fwd, views=views, surface=shape
+    )
     left, right, posterior, dorsal = (red_centre(figure, ax) for ax in figure.axes[:4])
     assert left[0] > 0.5 and left[1] > 0.5 and right is None
     assert posterior[0] < 0.5 and dorsal[0] < 0.5 and dorsal[1] < 0.5
@@ -78,9 +98,14 @@ def test_cortex_shows_the_right_side(name, shape, opengl, request, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="X11 is forced to fail.")
 def test_broken_opengl_is_noticed_without_a_crash():
     env = {k: v for k, v in os.environ.items() if k != "DISPLAY"}
-    env |= dict(VTK_DEFAULT_OPENGL_WINDOW="vtkEGLRenderWindow", __EGL_VENDOR_LIBRARY_FILENAMES="none.json")
+    env |= dict(
+        VTK_DEFAULT_OPENGL_WINDOW="vtkEGLRenderWindow",
+        __EGL_VENDOR_LIBRARY_FILENAMES="none.json",
+    )
     code = "from mne_mpls.viz._render import has_opengl; print(has_opengl())"
-    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=env, capture_output=True, text=True
+    )
     assert (done.returncode, done.stdout.strip()) == (0, "False")
 
 

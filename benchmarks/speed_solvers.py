@@ -1,0 +1,232 @@
+"""Time the array solvers against their peers, on real lead fields and one thread.
+
+Usage: python benchmarks/speed_solvers.py [grouped] [one_sample] [smooth] [path] [fused]
+"""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+
+import celer
+import cvxpy as cp
+import mne
+import numpy as np
+import skglm
+from heads import template
+from mne.inverse_sparse.mxne_optim import mixed_norm_solver
+from scipy import sparse
+from sklearn import linear_model
+from threadpoolctl import threadpool_limits
+from timing import timed, write_table
+
+from mne_mpls._design.gain import read_gain, read_normals
+from mne_mpls._design.graph import make_graph
+from mne_mpls.core import L1, L2, solve, solve_path
+from mne_mpls.simulation import simulate_evoked, simulate_patches
+
+CHANNELS = (19, 64, 256)
+SPARSITY = {"strong": 0.5, "weak": 0.1}  # λ over the smallest that gives zeros
+HEADER = ("Case", "Ours (s)", "Peer", "Peer (s)", "Ratio")
+CENTERS = [(-40, -25, 55), (40, -55, -15), (10, 50, 20)]
+
+Peer = Callable[[float], np.ndarray]  # from a tolerance to coefficients
+
+
+def problem(channels: int, samples: int, free: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return a gain with sources of unit norm, and three patches at 10 dB."""
+    fwd, rng = template(channels, "surface"), np.random.default_rng(0)
+    waves = rng.standard_normal((3, samples)) if samples > 1 else np.ones((3, 1))
+    stc = simulate_patches(fwd, CENTERS, waveforms=waves)
+    Y = simulate_evoked(fwd, stc, 10, rng=rng)[0].data
+    gain = read_gain(fwd) if free else read_normals(fwd)[:, None] @ read_gain(fwd)
+    gain -= gain.mean(axis=2, keepdims=True)
+    gain /= np.linalg.norm(gain, axis=(1, 2), keepdims=True)
+    Y -= Y.mean(axis=0)
+    return gain.reshape(-1, channels).T, Y / Y.std()
+
+
+def differences(channels: int) -> sparse.csr_array:
+    """Return the first differences of the cortical mesh."""
+    return make_graph(template(channels, "surface")["src"]).gradient.sign()
+
+
+def race(
+    case: str,
+    ours: Callable[[], np.ndarray],
+    peers: dict[str, Peer],
+    objective: Callable[[np.ndarray], float],
+) -> tuple:
+    """Time each peer at the loosest tolerance that comes within 1e-6 of us."""
+    our_time, coef = timed(ours)
+    best, times = objective(coef), {}
+    for name, peer in peers.items():
+        for tol in 10.0 ** -np.arange(2, 11):
+            first, coef = timed(partial(peer, tol), budget=1e-9)
+            if objective(coef) <= best * (1 + 1e-6):
+                break
+        if best > objective(coef) * (1 + 1e-6):
+            raise AssertionError(f"{name} found a lower objective in {case}.")
+        times[name] = first if first > 2 else min(first, timed(partial(peer, tol))[0])
+    name = min(times, key=times.__getitem__)
+    return case, our_time, name, times[name], times[name] / our_time
+
+
+def _grouped(channels: int, samples: int, sparsity: str, make_peers: Callable) -> tuple:
+    X, Y = problem(channels, samples, free=True)
+
+    def norms(B: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(B.reshape(X.shape[1] // 3, -1), axis=1)
+
+    lam = SPARSITY[sparsity] * norms(X.T @ Y).max()
+    return race(
+        f"{channels} ch, {samples} samples, {sparsity}",
+        lambda: solve(X, Y, [L1(lam, group_size=3)]).coef,
+        make_peers(X, Y, lam),
+        lambda B: (
+            ((Y - X @ B.reshape(-1, samples)) ** 2).sum() / 2 + lam * norms(B).sum()
+        ),
+    )
+
+
+def grouped() -> Iterator[tuple]:
+    """Race the grouped LASSO against MNE's solver."""
+
+    def peers(X: np.ndarray, Y: np.ndarray, lam: float) -> dict[str, Peer]:
+        def run(tol: float) -> np.ndarray:
+            # As mne.inverse_sparse.mixed_norm does, reduce the samples to their rank.
+            U, s, V = np.linalg.svd(Y, full_matrices=False)
+            gap = tol * (s**2).sum() / 2  # its tolerance is absolute
+            rows, active, _ = mixed_norm_solver(
+                U * s, X, lam, tol=gap, n_orient=3, debias=False
+            )
+            B = np.zeros((X.shape[1], Y.shape[1]))
+            B[active] = rows @ V
+            return B
+
+        return {"MNE": run}
+
+    for case in product(CHANNELS, (1, 50, 500), SPARSITY):
+        yield _grouped(*case, peers)
+
+
+def one_sample() -> Iterator[tuple]:
+    """Race the grouped LASSO of one topography against celer and skglm."""
+
+    def peers(X: np.ndarray, Y: np.ndarray, lam: float) -> dict[str, Peer]:
+        def run(cls: type, tol: float) -> np.ndarray:
+            model = cls(
+                groups=3,
+                alpha=lam / len(X),
+                tol=tol,
+                fit_intercept=False,
+                max_iter=1000,
+            )
+            return model.fit(X, Y[:, 0]).coef_
+
+        return {m.__name__: partial(run, m.GroupLasso) for m in (celer, skglm)}
+
+    for channels, sparsity in product(CHANNELS, SPARSITY):
+        yield _grouped(channels, 1, sparsity, peers)
+
+
+def smooth() -> Iterator[tuple]:
+    """Race the scalar smooth LASSO against LASSO solvers on the stacked system."""
+
+    def one(channels: int, sparsity: str, positive: bool) -> tuple:
+        (X, Y), D = problem(channels, 1, free=False), differences(channels)
+        y, lam = Y[:, 0], SPARSITY[sparsity] * np.abs(X.T @ Y).max()
+        stacked = sparse.csc_matrix(sparse.vstack([sparse.csr_array(X), D]))
+        stacked.indices, stacked.indptr = (
+            a.astype(np.int32) for a in (stacked.indices, stacked.indptr)
+        )
+        padded = np.concatenate([y, np.zeros(D.shape[0])])
+
+        def run(cls: type, tol: float) -> np.ndarray:
+            options = dict(
+                tol=tol, positive=positive, fit_intercept=False, max_iter=10_000
+            )
+            return cls(alpha=lam / len(padded), **options).fit(stacked, padded).coef_
+
+        classes = dict(celer=celer.Lasso, skglm=skglm.Lasso, sklearn=linear_model.Lasso)
+        return race(
+            f"{channels} ch, {sparsity}{', nonnegative' * positive}",
+            lambda: solve(X, y, [L1(lam), L2(1.0, D)], sign=int(positive)).coef,
+            {name: partial(run, cls) for name, cls in classes.items()},
+            lambda b: ((padded - stacked @ b) ** 2).sum() / 2 + lam * np.abs(b).sum(),
+        )
+
+    return (one(*case) for case in product(CHANNELS, SPARSITY, (False, True)))
+
+
+def path() -> Iterator[tuple]:
+    """Race the LASSO path, down to a thousandth of the first weight, against LARS."""
+
+    def one(channels: int) -> tuple:
+        X, Y = problem(channels, 1, free=False)
+        y, lam = Y[:, 0], 1e-3 * np.abs(X.T @ Y).max()
+        options = dict(method="lasso", alpha_min=lam / len(y), max_iter=10_000)
+        return race(
+            f"{channels} ch",
+            lambda: solve_path(X, y, [L1(lam)]).coefs[:, [-1]].toarray()[:, 0],
+            {"lars_path": lambda _: linear_model.lars_path(X, y, **options)[2][:, -1]},
+            lambda b: ((y - X @ b) ** 2).sum() / 2 + lam * np.abs(b).sum(),
+        )
+
+    return map(one, CHANNELS)
+
+
+def fused() -> Iterator[tuple]:
+    """Race L1 on differences, alone and with L1 on the sources, against Clarabel."""
+
+    def one(channels: int, sparsity: str, model: str) -> tuple:
+        (X, Y), D = problem(channels, 1, free=False), differences(channels)
+        y, lam = Y[:, 0], SPARSITY[sparsity] * np.abs(X.T @ Y).max()
+        on_sources, on_differences = (
+            (0.0, lam) if model == "fusion" else (lam / 2, lam / 4)
+        )
+        beta = cp.Variable(X.shape[1])
+        cost = cp.sum_squares(y - X @ beta) / 2 + on_differences * cp.norm1(D @ beta)
+        cost += on_sources * cp.norm1(beta) if on_sources else 0
+
+        def run(tol: float) -> np.ndarray:
+            # An interior point method gains little from a loose tolerance.
+            tol = min(tol, 1e-7)
+            cp.Problem(cp.Minimize(cost)).solve(
+                "CLARABEL", tol_gap_rel=tol, max_threads=1
+            )
+            return beta.value
+
+        def objective(b: np.ndarray) -> float:
+            beta.value = b
+            return cost.value
+
+        return race(
+            f"{model}, {channels} ch, {sparsity}",
+            lambda: solve(X, y, [L1(on_sources), L1(on_differences, D)]).coef,
+            {"Clarabel": run},
+            objective,
+        )
+
+    return (
+        one(c, s, m) for m in ("fusion", "fused") for c in CHANNELS for s in SPARSITY
+    )
+
+
+def with_summary(rows: Iterator[tuple]) -> Iterator[tuple]:
+    """Append the geometric mean of the ratios."""
+    ratios = []
+    for row in rows:
+        ratios.append(row[-1])
+        yield row
+    yield "Geometric mean", "", "", "", float(np.exp(np.log(ratios).mean()))
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    warnings.filterwarnings("ignore", module="sklearn|celer|skglm|numba|cvxpy")
+    with threadpool_limits(1):
+        for work in (grouped, one_sample, smooth, path, fused):
+            if work.__name__ in sys.argv or len(sys.argv) == 1:
+                write_table(f"speed_{work.__name__}", HEADER, with_summary(work()))
