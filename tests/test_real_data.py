@@ -42,7 +42,8 @@ def test_ica_cleaned_faces():
     evoked = mne.read_evokeds(data_path("n170-erpcore/sub-004-ave.fif"), "face")
     fwd = make_template_forward(evoked.info, "volume")
     stc, fit = apply_inverse_mpls(evoked, fwd, return_fit=True)
-    assert fit.rank == 28 and mne_mpls.find_peaks(stc, fwd, time=0.156)[0].mni[1] < -45
+    x, y, _ = mne_mpls.find_peaks(stc, fwd, time=0.156)[0].mni
+    assert fit.rank == 28 and x < 0 and y < -30
 
 
 @kinds

@@ -141,7 +141,7 @@ def make_inverse_mpls(
         fixed and 1 is free. By default, orientations are as free as those of ``fwd``.
     depth : float | "auto" | None
         The strength of depth weighting, from 0 (or None) to 1, at which every source
-        and orientation has the same chance to explain the data. ``"auto"`` is 0.4 for
+        and orientation has the same chance to explain the data. ``"auto"`` is 0.3 for
         the two ridge methods, and 0.8 for the others.
     rank : int | dict | "info" | "full" | None
         The number of independent channels, such as ``dict(eeg=28)``. By default it is

@@ -8,7 +8,6 @@ from ..core._dispatch import minimise
 from ..core._problem import Problem
 from ..core._selection import scan
 
-_TOLERANCE = 1e-4  # while searching
 _SPARSE = 0.95 * 0.75 ** np.arange(25)
 _RIDGE = np.logspace(3, -6, 46)
 
@@ -33,7 +32,7 @@ def by_criterion(problem: Problem, criterion: str, n_columns: int) -> Choice:
         criterion,
         n_columns,
         "amnr",
-        _TOLERANCE,
+        _tolerance(problem),
         patience=8 if problem.terms else None,
     )
     at_edge = best in (0, len(scores) - 1)
@@ -46,7 +45,7 @@ def by_discrepancy(problem: Problem, target: float) -> Choice:
     energy, B = np.vdot(problem.Y, problem.Y), None
     goal, left = min(target / energy, 0.9), []
     for alpha in grid:
-        B = minimise(problem.scaled(alpha), "amnr", _TOLERANCE, B).B
+        B = minimise(problem.scaled(alpha), "amnr", _tolerance(problem), B).B
         left.append(unexplained(problem, B))
         if left[-1] <= goal:
             break
@@ -63,6 +62,11 @@ def trace(problem: Problem, alpha: float) -> Choice:
         B = minimise(problem.scaled(value), "amnr", 1e-2, B).B
         left.append(unexplained(problem, B))
     return Choice(alpha, alphas, np.array(left))
+
+
+def _tolerance(problem: Problem) -> float:
+    """Return the gap to search with. That of a fusion overstates the error by far."""
+    return 2e-2 if len(problem.terms) > 1 else 1e-4
 
 
 def unexplained(problem: Problem, B: np.ndarray) -> float:

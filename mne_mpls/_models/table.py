@@ -33,8 +33,8 @@ class Method:
 
 METHODS = {
     # A linear map is broad, and with more depth weighting it peaks at the skull base.
-    "ridge": Method(l1=False, l2="size", depth=0.4),
-    "ridge_l": Method(l1=False, l2="size", on_laplacian=True, depth=0.4),
+    "ridge": Method(l1=False, l2="size", depth=0.3),
+    "ridge_l": Method(l1=False, l2="size", on_laplacian=True, depth=0.3),
     "lasso": Method(),
     "fnlasso": Method(on_laplacian=True),
     "fused_lasso": Method(fusion=True),

@@ -12,12 +12,14 @@ from ._mnr import curvature, mnr
 from ._pivoting import pivot
 from ._problem import Problem, Solution, row_norms, times
 from ._proximal import proximal
+from ._splitting import splitting
 from ._variances import newton
 from ._working_set import on_working_set
 
 TOLERANCE = {"amnr": 1e-7, "mnr": 1e-5}
 MAX_ITER = 50_000
 _DENSE_SITES = 200  # beyond this, first-order steps beat dense Newton steps
+_ROUGH, _SMALL = 1e-3, 150  # the gap, and the coefficients, above which to split
 _UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
 
 
@@ -74,11 +76,11 @@ def minimise(
     if solver == "amnr" and problem.is_lasso:
         return _lasso(problem, B, tol, max_iter)
 
-    inner, looseness = (mnr, 0.03) if solver == "mnr" else (_general, 1e-3)
+    inner, batch = (mnr, 100) if solver == "mnr" else (_general, 600)
     # The other half of the tolerance is spent on making zeros exact.
     if problem.is_sparse:
         solution = on_working_set(
-            inner, problem, B, tol / 2, max_iter, batch=100, looseness=looseness
+            inner, problem, B, tol / 2, max_iter, batch=batch, looseness=0.03
         )
     else:
         solution = inner(problem, B, tol / 2, max_iter)
@@ -128,6 +130,8 @@ def _lasso_step(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> S
 
 
 def _general(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
+    if problem.is_sparse and tol > _ROUGH and B.size > _SMALL:
+        return splitting(problem, B, tol, min(max_iter, 600))
     if B.shape[2] == 1 or B.size <= _UNROLLED_SIZE or problem.sign is not None:
         return interior(problem, B, tol, max_iter)
     return mnr(problem, B, tol, max_iter)

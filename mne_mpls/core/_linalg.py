@@ -169,14 +169,14 @@ class NormalEquations:
 
     def solve(self, C: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
         """Solve for any right-hand side of shape (p, o, T)."""
-        B = best = self._approximate(C) if start is None else start
+        B = best = self.approximate(C) if start is None else start
         residual = C - self._multiply(B)
         target, smallest = 1e-22 * np.vdot(C, C), np.vdot(residual, residual)
         direction, previous = np.zeros_like(C), 1.0
         for _ in range(60):
             if smallest <= target:
                 break
-            guess = self._approximate(residual)
+            guess = self.approximate(residual)
             product = np.vdot(residual, guess)
             direction = guess + product / previous * direction
             image = self._multiply(direction)
@@ -196,7 +196,8 @@ class NormalEquations:
         data = self._X @ (self._X.T @ flat(B))
         return data.reshape(B.shape) + times(self._Omega, B)
 
-    def _approximate(self, C: np.ndarray) -> np.ndarray:
+    def approximate(self, C: np.ndarray) -> np.ndarray:
+        """Solve the damped system."""
         if self._dense:
             return cho_solve(self._factor, flat(C)).reshape(C.shape)
         correction = self._spread @ cho_solve(self._factor, self._spread.T @ flat(C))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import check_array, check_option
 from ._dispatch import TOLERANCE, choose_solver, minimise
 from ._dof import degrees_of_freedom
-from ._linalg import NormalEquations, one_thread
+from ._linalg import Inverse, NormalEquations, one_thread
 from ._mnr import curvature
 from ._penalties import Penalty
 from ._problem import Problem, Solution, row_norms
@@ -148,17 +148,20 @@ def largest_weight(problem: Problem) -> float:
     bound = float((row_norms(problem.feasible(Z))[lam > 0] / lam[lam > 0]).max())
     if len(problem.terms) == 1 or not bound or not lam.all():
         return bound
-    # The answer is the maximum of ⟨Z, B⟩ / penalty(B). Each solution raises this ratio
-    # above the factor that it was found with (Dinkelbach's iteration).
-    factor, B = 0.7 * bound, None
-    while not (B := minimise(problem.scaled(factor), "amnr", 1e-4, B).B).any():
-        factor /= 2
-    while B.any():
-        previous, factor = factor, float(np.vdot(Z, B)) / problem.penalty(B)
-        if factor < 1.01 * previous:
+    # The answer is the maximum of ⟨Z, B⟩ / penalty(B). MNR's steps with no data term
+    # raise that ratio, as inverse iteration does for an eigenvalue.
+    B, ratios = problem.feasible(Z), [0.0]
+    while len(ratios) < 300:
+        kept = np.flatnonzero(row_norms(B) > 1e-5 * row_norms(B).max())
+        problem, B, Z = problem.restricted(kept)[0], B[kept] / np.abs(B).max(), Z[kept]
+        ratios.append(float(np.vdot(Z, B)) / problem.penalty(B))
+        if len(ratios) > 10 and ratios[-1] < (1 + 1e-4) * ratios[-2]:
             break
-        B = minimise(problem.scaled(factor), "amnr", 1e-6, B).B
-    return factor
+        weights = [term.lam / (term.norms(B) + 1e-7) for term in problem.terms]
+        B = problem.feasible(Inverse(curvature(problem, weights), True).solve(Z))
+        if not B.any():
+            break
+    return min(1.005 * max(ratios), bound)  # the iteration stops just short
 
 
 def _score(criterion: str, rss: float, dof: float, size: int) -> float:

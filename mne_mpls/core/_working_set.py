@@ -38,6 +38,11 @@ def on_working_set(
         smallest = min(smallest, gap)
         if gap <= tol or n_iter >= max_iter or stalls > 3 or n_passes == _MAX_PASSES:
             break
+        if not all(term.on_sites for term in problem.terms):
+            # A site that its neighbours hold at zero looks violated once left out.
+            # So the set only grows, a ring at a time, until it is quicker to take all.
+            active[sites] = True
+            active |= active.mean() > 0.25
         sites = _choose(active, violation, batch)
         part, rows = problem.restricted(sites)
         aim = max(0.5 * tol, 0.0 if complete else looseness * min(gap, 1.0))

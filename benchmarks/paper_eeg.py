@@ -1,0 +1,168 @@
+"""Section 5.1 of the paper: Table 2 and Figure S3, with weights chosen by GCV.
+
+Usage: python benchmarks/paper_eeg.py [--quick]
+"""
+
+import sys
+import warnings
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from heads import cap
+from joblib import Parallel, delayed
+from paper_models import Models
+from scipy import sparse
+from timing import RESULTS, write_table
+
+import mne_mpls
+from mne_mpls import metrics
+from mne_mpls._design.graph import make_graph
+from mne_mpls._design.sources import read_sources
+from mne_mpls._template import electrodes, forward, subject
+from mne_mpls.simulation import simulate_evoked, simulate_patches
+
+QUICK = "--quick" in sys.argv
+# The paper's Talairach coordinates, which are used as MNI: the nearest source is taken.
+CENTROIDS = {
+    "Cingulate": (-8, 48, 5),
+    "Occipital": (-22, -99, -2),
+    "Postcentral": (20, -43, 68),
+    "Temporal": (41, -8, -37),
+}
+# The model, its algorithm or reference, and the paper's three measures.
+ROWS = [
+    ("Ridge I", "Tikhonov", 0.439, 0.656, 0.022),
+    ("Ridge L", "Tikhonov", 0.442, 0.654, 0.009),
+    ("LASSO", "LARS", 0.951, 0.629, 0.798),
+    ("FnLASSO", "LARS", 0.464, 0.588, 0.802),
+    ("SLASSO", "LARS", 0.968, 0.669, 0.486),
+    ("ENET L", "LARS", 0.968, 0.697, 0.454),
+    ("LASSO", "MNR", 0.458, 0.635, 0.842),
+    ("FnLASSO", "MNR", 0.444, 0.520, 0.717),
+    ("SLASSO", "MNR", 0.828, 0.653, 0.035),
+    ("ENET L", "MNR", 0.862, 0.522, 0.698),
+    ("LASSO", "AMNR", 0.952, 0.652, 0.821),
+    ("FnLASSO", "AMNR", 0.952, 0.572, 0.696),
+    ("SLASSO", "AMNR", 0.949, 0.666, 0.499),
+    ("ENET L", "AMNR", 0.952, 0.776, 0.404),
+    ("NNG", "Ridge L", 0.880, 0.711, 0.869),
+    ("NNG", "FnLASSO", 0.893, 0.618, 0.903),
+    ("SNNG", "Ridge L", 0.952, 0.796, 0.592),
+    ("SNNG", "FnLASSO", 0.953, 0.776, 0.628),
+    ("ALASSO", "Ridge L", 0.952, 0.643, 0.856),
+    ("NN-SLASSO", "AMNR", 0.952, 0.792, 0.914),
+    ("ENET L, L1 on β", "AMNR", 0.952, 0.776, 0.404),
+]
+LABELS = [*range(1, 21), "14b"]
+SHOWN = (1, 13, 16, 17, 19, 21)
+
+
+def three_spheres() -> mne.Forward:
+    """Return the template's cortical grid inside three shells, with 19 electrodes."""
+    info = forward.electrode_info(electrodes.place_electrodes(cap(19)))
+    shells = dict(relative_radii=(0.87, 0.92, 1), sigmas=(0.33, 0.0042, 0.33))
+    sphere = mne.make_sphere_model((0.0005, 0.014, 0.045), 0.108, **shells)
+    src = forward.make_source_space(
+        "volume", 6.63, mne_mpls.get_template_subjects_dir()
+    )
+    return mne.make_forward_solution(info, subject.head_to_template(), src, sphere)
+
+
+def one_patch(region: int, neighbour: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the truth and every estimate as amplitudes, and the estimates' scores."""
+    mne.set_log_level("error")
+    warnings.filterwarnings(
+        "ignore", "GCV is lowest|Regressors in active|Early stopping"
+    )
+    fwd = three_spheres()
+    points = read_sources(fwd).mni()
+    centroid = points[
+        np.linalg.norm(points - list(CENTROIDS.values())[region], axis=1).argmin()
+    ]
+    center = points[
+        np.argsort(np.linalg.norm(points - centroid, axis=1).round(3), stable=True)[
+            neighbour
+        ]
+    ]
+    # All components are positive, as the paper's sign constraint needs them to be.
+    stc = simulate_patches(fwd, center, 10, orientations=(1, 1, 1))
+    evoked = simulate_evoked(fwd, stc, 14.8, rng=[region, neighbour])[0]
+
+    basis = np.linalg.svd(np.eye(19) - 1 / 19)[2][:18]  # the average reference
+    X, y = basis @ fwd["sol"]["data"], basis @ evoked.data[:, 0]
+    scale = np.repeat(np.linalg.norm(X.T.reshape(len(points), -1), axis=1), 3)
+    graph, three = make_graph(fwd["src"]), sparse.eye_array(3)
+    adjacency = (graph.laplacian < 0).astype(float)
+    second = sparse.kron(sparse.eye_array(len(points)) - adjacency / 6, three, "csr")
+    first = sparse.kron(graph.gradient.sign(), three, "csr")
+    models = Models(
+        X / scale,
+        y / np.linalg.norm(y),
+        first,
+        second,
+        second,
+        (10.0,),
+        np.geomspace(0.9, 0.01, 10),
+    )
+    maps = [
+        models.plan(model, way)() / scale * np.linalg.norm(y) for model, way, *_ in ROWS
+    ]
+    maps = [np.linalg.norm(coef.reshape(-1, 3), axis=1) for coef in maps]
+    maps.append(mne_mpls.apply_inverse_mpls(evoked, fwd).data[:, 0])
+    true = stc.magnitude().data[:, 0]
+    scores = [
+        (
+            metrics.accuracy(true, found),
+            metrics.localization_error(true, found, fwd),
+            metrics.blurring(true, found, fwd),
+        )
+        for found in maps
+    ]
+    return np.array([true, *maps]), np.array(scores)
+
+
+def draw(maps: np.ndarray) -> None:
+    """Draw the truth and the chosen rows, for each region's centroid."""
+    fwd, names = three_spheres(), [", ".join(row[:2]) for row in ROWS] + ["Our default"]
+    figure, axes = plt.subplots(
+        1 + len(SHOWN), 4, figsize=(9, 12), layout="constrained"
+    )
+    for column, region, values in zip(axes.T, CENTROIDS, maps, strict=True):
+        for ax, row in zip(column, (-1, *SHOWN), strict=True):
+            stc = read_sources(fwd).estimate(values[row + 1, :, None], 0, 1)
+            title = names[row] if row >= 0 else f"Truth: {region}"
+            mne_mpls.viz.plot_glass_brain(
+                stc, fwd, views="sagittal", axes=ax, colorbar=False, title=title
+            )
+    figure.savefig(RESULTS / "paper_figure_s3.png", dpi=70)
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    patches = [(2, 0)] if QUICK else [(r, k) for r in range(4) for k in range(7)]
+    runs = Parallel(-1)(delayed(one_patch)(*patch) for patch in patches)
+    maps, scores = (np.array(part) for part in zip(*runs, strict=True))
+    rows = []
+    for i, (model, way, *paper) in enumerate(
+        [*ROWS, ("Our default", "AMNR", "", "", "")]
+    ):
+        ours = [
+            f"{np.nanmean(s):.{d}f} ± {np.nanstd(s):.{d}f}"
+            for s, d in zip(scores[:, i].T, (3, 0, 0), strict=True)
+        ]
+        pairs = [cell for pair in zip(ours, paper, strict=True) for cell in pair]
+        rows.append(([*LABELS, ""][i], model, way, *pairs))
+    header = (
+        "No",
+        "Model",
+        "Algorithm or reference",
+        "Accuracy",
+        "Paper",
+        "Error (mm)",
+    )
+    header += ("Paper (1 is best)", "Blurring (mm)", "Paper (1 is best)")
+    print(f"{three_spheres()['nsource']} sources")
+    write_table("paper_table2", header, rows, save=not QUICK)
+    if not QUICK:
+        draw(maps[::7])
