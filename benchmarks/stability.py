@@ -1,4 +1,4 @@
-"""Test the resampling: do ghosts score lower, and does the spread cover the true peak?
+"""Measure whether ghosts score lower, and how often the spread covers the true peak.
 
 Usage: python benchmarks/stability.py [--quick]
 """

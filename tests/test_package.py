@@ -25,7 +25,7 @@ def run(*arguments, cwd=None):
 
 def test_importing_loads_no_graphics():
     code = (
-        "import sys, mne_mpls; mne_mpls.apply_inverse_mpls, mne_mpls.make_template_forward;"
+        "import sys; from mne_mpls import apply_inverse_mpls, make_template_forward;"
         "print([m for m in ('pyvista', 'nilearn', 'matplotlib') if m in sys.modules])"
     )
     assert run("-c", code).strip() == "[]"

@@ -18,7 +18,8 @@ from ._working_set import on_working_set
 
 TOLERANCE = {"amnr": 1e-7, "mnr": 1e-5}
 MAX_ITER = 50_000
-_DENSE_SITES = 200  # beyond this, first-order steps beat dense Newton steps
+# With more active sites, grouped or scalar, first-order steps beat dense Newton steps.
+_DENSE_SITES = {False: 200, True: 700}
 _ROUGH, _SMALL = 1e-3, 150  # the gap, and the coefficients, above which to split
 _UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
 
@@ -109,7 +110,7 @@ def _quadratic(problem: Problem, tol: float, max_iter: int) -> Solution:
 
 def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
     # Scalar steps work on the whole set at once; the others pick within it.
-    batch = 30 if problem.is_scalar else 200
+    batch = 30 if problem.is_scalar and problem.Q is None else 200
     return on_working_set(
         _lasso_step, problem, B, tol, max_iter, batch=batch, looseness=0.03
     )
@@ -117,7 +118,7 @@ def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Soluti
 
 def _lasso_step(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
     n_active = np.count_nonzero(row_norms(B))
-    dense = problem.Q is None or n_active <= _DENSE_SITES
+    dense = problem.Q is None or n_active <= _DENSE_SITES[problem.is_scalar]
     if dense and problem.is_scalar:
         return pivot(problem, B, tol, max_iter)
     if dense and problem.sign is None and problem.terms[0].lam.all():

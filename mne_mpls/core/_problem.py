@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import prod
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,9 @@ Duals = Sequence[np.ndarray | None]
 
 def row_norms(B: np.ndarray, size: int = 1) -> np.ndarray:
     """Return the Euclidean norm of each block of ``size`` rows."""
-    blocks = B.reshape(len(B) // size, size * int(np.prod(B.shape[1:])))
+    blocks = B.reshape(len(B) // size, size * prod(B.shape[1:]))
+    if blocks.shape[1] == 1:
+        return np.abs(blocks[:, 0])
     return np.sqrt(np.einsum("ij,ij->i", blocks, blocks))
 
 
@@ -166,7 +169,7 @@ class Problem:
 
     def residual(self, B: np.ndarray) -> np.ndarray:
         """Return Y − XB."""
-        active = np.flatnonzero(row_norms(B))
+        active = np.flatnonzero(row_norms(B) > 0)
         if 2 * len(active) > len(B):
             return self.Y - flat(self.X).T @ flat(B)
         return self.Y - flat(self.X[active]).T @ flat(B[active])

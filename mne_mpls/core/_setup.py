@@ -137,7 +137,8 @@ def _gather(
     Q, on_sites, terms = None, np.zeros(p), []
     for penalty, L in zip(penalties, operators, strict=True):
         if type(penalty) is L2:
-            gram = penalty.lam * (sparse.eye_array(p) if L is None else L.T @ L).tocsr()
+            gram = sparse.eye_array(p, format="csr") if L is None else L.T.tocsr() @ L
+            gram.data *= penalty.lam
             Q = gram if Q is None else Q + gram
             continue
         size = penalty.group_size // o

@@ -27,23 +27,27 @@ def on_working_set(
     while sites are still missing.
     """
     duals: list[np.ndarray | None] = []
-    n_iter, stalls, smallest = 0, 0, np.inf
+    n_iter, stalls, smallest, lowest = 0, 0, np.inf, np.inf
     history: list[float] = []
-    sites = np.empty(0, int)
+    chosen = np.zeros(len(B), bool)
     for n_passes in range(_MAX_PASSES + 1):
         gap, violation = problem.optimality(B, duals)
         active = row_norms(B) > 0
-        complete = np.isin(np.flatnonzero(violation > 0), sites).all()
-        stalls += bool(complete and gap >= smallest)
+        complete = not (violation[~chosen] > 0).any()
+        if complete and gap >= smallest:  # the gap need not fall at every pass
+            objective = problem.objective(B)
+            stalls += objective > lowest * (1 - 1e-10)
+            lowest = min(lowest, objective)
         smallest = min(smallest, gap)
         if gap <= tol or n_iter >= max_iter or stalls > 3 or n_passes == _MAX_PASSES:
             break
         if not all(term.on_sites for term in problem.terms):
             # A site that its neighbours hold at zero looks violated once left out.
             # So the set only grows, a ring at a time, until it is quicker to take all.
-            active[sites] = True
+            active |= chosen
             active |= active.mean() > 0.25
         sites = _choose(active, violation, batch)
+        chosen = np.bincount(sites, minlength=len(B)) > 0
         part, rows = problem.restricted(sites)
         aim = max(0.5 * tol, 0.0 if complete else looseness * min(gap, 1.0))
         solution = solver(part, B[sites], aim, max_iter - n_iter)

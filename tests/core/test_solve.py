@@ -127,6 +127,13 @@ def test_no_square_matrix_is_formed(penalties, sign):
     assert result.converged and peak < 8 * p**2 / 10
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_nearly_exact_fit_converges_from_a_cold_start(seed):
+    X, y = make_problem(n=100, p=200, seed=seed)
+    penalties = [L1(1e-4 * np.abs(X.T @ y).max())]
+    assert solve(X, y, penalties).objective == pytest.approx(optimum(X, y, penalties))
+
+
 class Power(Penalty):
     def g(self, t):
         return t**1.5
