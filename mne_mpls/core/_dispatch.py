@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import check_option
+from ._cuts import cut_pursuit, is_fusion
 from ._interior import interior
 from ._linalg import NormalEquations
 from ._mnr import curvature, mnr
@@ -76,6 +77,10 @@ def minimise(
         return _quadratic(replace(problem, terms=()), tol, max_iter)
     if solver == "amnr" and problem.is_lasso:
         return _lasso(problem, B, tol, max_iter)
+    if solver == "amnr" and is_fusion(problem):
+        solution = cut_pursuit(problem, tol, max_iter)
+        if solution.gap <= tol:
+            return solution
 
     inner, batch = (mnr, 100) if solver == "mnr" else (_general, 600)
     # The other half of the tolerance is spent on making zeros exact.

@@ -134,6 +134,29 @@ def test_a_nearly_exact_fit_converges_from_a_cold_start(seed):
     assert solve(X, y, penalties).objective == pytest.approx(optimum(X, y, penalties))
 
 
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 1000),
+    kind=st.sampled_from(DESIGNS),
+    on_sites=st.sampled_from([0.0, 0.1, 3.0]),
+    lam=st.sampled_from([0.03, 1.0, 30.0]),
+)
+def test_fusion_on_any_graph(seed, kind, on_sites, lam):
+    X, y = make_problem(kind, seed=seed)
+    rng = np.random.default_rng(seed)
+    # Edges of any length, with repeats, and with parts that are not connected.
+    ends = np.array(
+        [rng.choice(P, 2, replace=False) for _ in range(rng.integers(5, 120))]
+    )
+    rows = rng.uniform(0.5, 2, (len(ends), 1)) * (
+        np.eye(P)[ends[:, 0]] - np.eye(P)[ends[:, 1]]
+    )
+    penalties = [L1(on_sites), L1(lam, rows)]
+    assert objective(X, y, penalties, solve(X, y, penalties).coef) == pytest.approx(
+        optimum(X, y, penalties), rel=1e-6, abs=1e-7
+    )
+
+
 class Power(Penalty):
     def g(self, t):
         return t**1.5
