@@ -17,7 +17,7 @@ from mne_mpls._design.sources import read_sources
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 QUICK = "--quick" in sys.argv
-TRIALS, RESAMPLES = 60, 50
+TRIALS, RESAMPLES = 60, 40
 GHOST_MM = 30  # a peak farther than this from the true one is a ghost
 
 
@@ -26,7 +26,7 @@ def study(
 ) -> Iterator[tuple[float, float, float, bool]]:
     """Yield each peak's error, spread, frequency, and whether it is the nearest."""
     fwd, points = template(32, "volume"), read_sources(true_fwd).mni()
-    for seed in range(8 if QUICK else 60):
+    for seed in range(8 if QUICK else 40):
         rng = np.random.default_rng(seed)
         center = rng.choice(points)
         waves = np.full(TRIALS, 5e-8)

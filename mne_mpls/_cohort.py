@@ -16,7 +16,7 @@ from ._design.sources import Estimate
 from ._job import read_options, split_options
 from ._parallel import check_n_jobs, progress, run
 from ._spectral.bands import check_bands
-from ._spectral.power import compute_band_power_mpls
+from ._spectral.power import RELATIVE, compute_band_power_mpls
 from ._template.forward import make_template_forward
 
 
@@ -56,7 +56,7 @@ def compute_cohort_power_mpls(
     method: str = "slasso",
     *,
     preprocess: Callable[[Any], Any] | None = None,
-    relative: bool = False,
+    relative: bool | str = False,
     segment_duration: float | None = None,
     n_jobs: int | None = None,
     verbose: Any = None,
@@ -80,6 +80,8 @@ def compute_cohort_power_mpls(
     preprocess : callable | None
         Takes a recording, not yet loaded if it is a file and otherwise a copy, and
         returns the Raw or Epochs to use: the place to mark bad channels or to crop.
+        A template is made before it runs, so if it renames channels or sets a montage,
+        pass a forward model.
     relative, segment_duration
         As in :func:`compute_band_power_mpls`.
     n_jobs : int | None
@@ -97,6 +99,7 @@ def compute_cohort_power_mpls(
     named = _name(recordings)
     check_n_jobs(n_jobs)
     check_bands(bands)
+    check_option("relative", relative, RELATIVE)
     pick_ori = options.pop("pick_ori", None)
     design_options, _ = split_options(method, options)
     call = {key: value for key, value in options.items() if key not in design_options}
@@ -157,7 +160,8 @@ def _prepare_caps(
         )
         if cap not in inverses:
             template = make_template_forward(info, fwd)
-            inverses[cap] = read_options(template, method, options)[0]
+            inverses[cap], settings = read_options(template, method, options)
+            inverses[cap]._design(info, None, settings.model.depth)  # for all workers
         return inverses[cap]
 
     outcomes = {

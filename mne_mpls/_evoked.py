@@ -41,7 +41,8 @@ def apply_inverse_mpls(
     evoked : mne.Evoked | list of mne.Evoked
         EEG in any common reference, MEG, or both. Crop it to the response of interest,
         since all its samples share one set of sources. A list is solved with one set
-        of sources and one weight, so that its conditions can be compared.
+        of sources and one weight (unless sample by sample), so that its conditions can
+        be compared.
     fwd : mne.Forward | InverseMPLS
         The forward model, or one prepared by :func:`make_inverse_mpls`.
     method : str

@@ -1,7 +1,7 @@
 """Remember what a source estimate measures, so that pictures can say so.
 
 MNE's estimates have no unit. An attribute survives their copies and arithmetic, but
-not a file: an estimate that was read back needs ``unit=`` when it is plotted.
+not a file; without it, the unit is inferred from the size of the values.
 """
 
 from ._design.sources import Estimate
@@ -26,14 +26,13 @@ def with_unit(stc: Estimate, unit: str) -> Estimate:
 def unit_of(stc: Estimate, unit: str | None) -> tuple[float, str]:
     """Return the factor and label for the unit given, or else the estimate's own."""
     if unit is None:
-        unit = getattr(stc, _ATTRIBUTE, None)
-    if unit is None:
-        # Currents peak far above 1e-13 A·m, and their squares far below; values near
-        # one are statistics or ratios.
+        # Currents peak far above 1e-14 A·m, and their squares far below. Values near
+        # one are ratios, or statistics that were put into a copy of a map.
         largest = max(stc.data.max(initial=0), -stc.data.min(initial=0))
-        if largest > 1e-4:
-            return 1.0, "Value"
-        unit = "power" if 0 < largest < 1e-13 else "current"
+        guess = "power" if 0 < largest < 1e-14 else "current"
+        unit = getattr(stc, _ATTRIBUTE, guess)
+        if largest > 1e-4 and UNITS[unit][0] != 1:
+            unit = "Value"
     return UNITS.get(unit, (1.0, str(unit)))
 
 

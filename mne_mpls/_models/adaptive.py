@@ -1,4 +1,4 @@
-"""L1 weights learned from the data, by reweighting (Wipf and Nagarajan, 2010).
+"""L1 weights learned from the data, by reweighting.
 
 After a grouped LASSO, the sources found so far imply a covariance M of the data. The
 next weight of source g is √tr(X_gᵀM⁻¹X_g): low for those that resemble what has been

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from mne.utils import use_log_level
 
-from .._checks import check_array
+from .._checks import check_array, check_option
 from .._design.output import Output
 from .._design.prepared import InverseMPLS
 from .._design.sources import Estimate
@@ -21,6 +21,8 @@ from .._units import with_unit
 from .bands import check_bands, find_bins
 from .cross_spectra import Recording, open_recording
 
+RELATIVE = (False, True, "source")
+
 
 def compute_band_power_mpls(
     inst: Any,
@@ -28,7 +30,7 @@ def compute_band_power_mpls(
     bands: Mapping[str, Any] | None = None,
     method: str = "slasso",
     *,
-    relative: bool = False,
+    relative: bool | str = False,
     segment_duration: float | None = None,
     n_jobs: int | None = None,
     verbose: Any = None,
@@ -51,10 +53,10 @@ def compute_band_power_mpls(
         alpha (8-13), beta (13-30) and gamma (30-45).
     method : str
         As in :func:`apply_inverse_mpls`.
-    relative : bool
-        Divide each band's map by the total power of all the bands and sources, so that
-        all the maps together sum to one. (In a sparse map most sources have no power
-        of their own to divide by.)
+    relative : bool | "source"
+        True divides by the total power of all bands and sources, so that the maps
+        together sum to one. ``"source"`` divides each source by its own total over the
+        bands; that suits the ridge methods, in which every source has power.
     segment_duration : float | None
         In s; its inverse is the spacing of the bins. By default 4 s, or an epoch's
         length if that is shorter.
@@ -74,14 +76,14 @@ def compute_band_power_mpls(
         in that band, in (A·m)².
     """
     checked = check_bands(bands)
+    check_option("relative", relative, RELATIVE)
     recording = open_recording(inst, segment_duration)
     bins = [
         find_bins(f"Band {name!r}", edges, recording) for name, edges in checked.items()
     ]
     with use_log_level(verbose):
         power, output = _source_power(recording, fwd, method, bins, n_jobs, options)
-    if relative:
-        power /= power.sum() or 1.0
+    power = _normalise(power, relative)
     unit = "relative" if relative else "power"
     return {
         name: with_unit(output.sources.estimate(power[:, [i]], 0.0, 1.0), unit)
@@ -96,7 +98,7 @@ def compute_source_psd_mpls(
     *,
     fmin: float | None = None,
     fmax: float | None = None,
-    relative: bool = False,
+    relative: bool | str = False,
     segment_duration: float | None = None,
     n_jobs: int | None = None,
     verbose: Any = None,
@@ -111,9 +113,7 @@ def compute_source_psd_mpls(
     fmin, fmax : float | None
         The lowest and highest frequency in Hz; by default 1 and 45, as far as the
         spectrum reaches.
-    relative : bool
-        Divide by the sum over all sources and frequencies.
-    segment_duration, n_jobs, verbose
+    relative, segment_duration, n_jobs, verbose
         As in :func:`compute_band_power_mpls`.
     **options
         As in :func:`compute_band_power_mpls`.
@@ -123,6 +123,7 @@ def compute_source_psd_mpls(
     stc : source estimate
         In (A·m)²/Hz, with the frequencies in Hz as its ``times``.
     """
+    check_option("relative", relative, RELATIVE)
     recording = open_recording(inst, segment_duration)
     freqs, step = recording.freqs, recording.step
     low = np.clip(1.0, freqs.min(), freqs.max()) if fmin is None else fmin
@@ -140,7 +141,7 @@ def compute_source_psd_mpls(
         power, output = _source_power(
             recording, fwd, method, list(bins[:, None]), n_jobs, options
         )
-    power /= (power.sum() or 1.0) if relative else step
+    power = _normalise(power / step, relative)
     stc = output.sources.estimate(power, freqs[bins[0]], step)
     return with_unit(stc, "relative" if relative else "psd")
 
@@ -186,3 +187,10 @@ def _source_power(
 def _solve(job: Job, bands: list[Observation]) -> list[Solved]:
     model = Model(job.design, job.settings)
     return [model.fit(data, job.reference) for data in bands]
+
+
+def _normalise(power: np.ndarray, relative: bool | str) -> np.ndarray:
+    if not relative:
+        return power
+    total = power.sum(axis=1 if relative == "source" else None, keepdims=True)
+    return power / np.where(total, total, 1.0)

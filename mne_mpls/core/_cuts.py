@@ -1,4 +1,4 @@
-"""Cut pursuit (Landrieu and Obozinski, 2017), for scalar fusion and fused LASSOs.
+"""Cut pursuit, for scalar fusion and fused LASSOs.
 
 Their solutions are constant on a few connected pieces of the graph. Given the pieces,
 the problem is tiny. It is optimal if the pull on each site can flow away through the
@@ -132,8 +132,8 @@ def _descend(
     columns, values, direction = members @ X, np.zeros(k), np.zeros(k)
     values[labels], direction[labels] = beta, 1.0 * upper - upper[-1]
     # Each border points downhill.
-    ends = np.where(step > 0, [edges.a, edges.b], [edges.b, edges.a])[:, ~tied]
-    borders, piece = _Edges(*labels[ends], edges.weight[~tied]), np.arange(k)
+    a, b = labels[np.where(step > 0, [edges.a, edges.b], [edges.b, edges.a])[:, ~tied]]
+    borders, piece = _Edges(a, b, edges.weight[~tied]), np.arange(k)
     ground, settled = labels[-1], 0
     while settled < 2:  # the second Newton step removes the damping's effect
         slope = columns @ (values @ columns - y) + borders.outflow(borders.weight, k)

@@ -67,7 +67,7 @@ def follow(problem: Problem, lam_end: float) -> tuple[np.ndarray, sparse.csc_arr
         C = _correlations(X, Q, y, new)
         over = pull(C) > np.array([[knot.lam * (1 + 1e-9)] for knot in new])
         over[:, watched] = False
-        good = int(np.argmax([*over.any(axis=1), True]))
+        good = int(np.append(over.any(axis=1), True).argmax())
         if good:
             knots, c, missed = knots + new[:good], C[good - 1], np.zeros_like(missed)
         if good < len(new):

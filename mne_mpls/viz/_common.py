@@ -100,5 +100,5 @@ def finish(axes: list[Axes], colors: Colors, colorbar: bool, title: str | None) 
 
 def mark_sides(ax: Axes, sides: str) -> None:
     """Write the anatomical directions of the picture's left and right."""
-    for x, align, letter in zip((0, 1), ("left", "right"), sides, strict=True):
+    for x, align, letter in zip((0.08, 0.92), ("left", "right"), sides, strict=True):
         ax.text(x, 1, letter, ha=align, va="top", color="0.3", transform=ax.transAxes)

@@ -96,6 +96,8 @@ def test_relative_power(raw, volume):
     assert list(relative) == ["delta", "theta", "alpha", "beta", "gamma"]
     total = sum(stc.data.sum() for stc in absolute.values())
     assert_same(relative["theta"], absolute["theta"] / total)
+    shares = compute_band_power_mpls(raw, volume, relative="source", **LINEAR)
+    np.testing.assert_allclose(sum(shares.values()).data, 1)
 
 
 @pytest.mark.parametrize(
