@@ -21,6 +21,8 @@ from .space import Space
 # down to the noise alone would explain those errors with ghost sources.
 _MODEL_ERROR = 0.05
 _TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
+# A fused window has only first-order solvers, whose gap is a hundred times their error.
+_FUSED_WINDOW_TOLERANCE = 1e-3
 _MOST_ROWS = 600  # channels times components, where only the leading ones are fitted
 
 
@@ -35,12 +37,8 @@ class Solved:
     weights: dict[str, float] = field(default_factory=dict)
     solver: str = "amnr"
     gap: float = 0.0
+    converged: bool = True
     notes: tuple[str, ...] = ()  # warnings, for the caller to give once
-
-    @property
-    def converged(self) -> bool:
-        """Whether the gap is within the solver's tolerance."""
-        return self.gap <= _TOLERANCE[self.solver]
 
 
 class Model:
@@ -94,7 +92,9 @@ class Model:
             start = self._last if choice.start is None else choice.start
         if start is not None and start.shape != problem.zeros().shape:
             start = None
-        solution = minimise(problem, solver, _TOLERANCE[solver], start)
+        is_slow = len(problem.terms) > 1 and problem.Y.shape[1] > 1
+        tol = _FUSED_WINDOW_TOLERANCE if is_slow else _TOLERANCE[solver]
+        solution = minimise(problem, solver, tol, start)
         self._last = solution.B if self.settings.by_sample else None
         B = family.decode(problem, solution.B)
         if self.settings.refit:
@@ -107,6 +107,7 @@ class Model:
             _weights(family, choice.alpha),
             solver,
             float(solution.gap),
+            bool(solution.gap <= tol),
         )
         return replace(solved, notes=_notes(solved, data, noise))
 

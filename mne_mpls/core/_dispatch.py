@@ -136,11 +136,12 @@ def _lasso_step(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> S
 
 
 def _general(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solution:
-    if problem.is_sparse and tol > _ROUGH and B.size > _SMALL:
+    can_split = problem.is_sparse and all(term.lam.any() for term in problem.terms)
+    if can_split and tol > _ROUGH and B.size > _SMALL:
         return splitting(problem, B, tol, min(max_iter, 600))
     if B.shape[2] == 1 or B.size <= _UNROLLED_SIZE or problem.sign is not None:
         return interior(problem, B, tol, max_iter)
-    return mnr(problem, B, tol, max_iter)
+    return (splitting if can_split else mnr)(problem, B, tol, max_iter)
 
 
 def _reweighted(
