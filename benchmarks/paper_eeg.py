@@ -19,7 +19,7 @@ import mne_mpls
 from mne_mpls import metrics
 from mne_mpls._design.graph import make_graph
 from mne_mpls._design.sources import read_sources
-from mne_mpls._template import electrodes, forward, subject
+from mne_mpls._template import electrodes, forward
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 QUICK = "--quick" in sys.argv
@@ -60,13 +60,17 @@ SHOWN = (1, 13, 16, 17, 19, 21)
 
 def three_spheres() -> mne.Forward:
     """Return the template's cortical grid inside three shells, with 19 electrodes."""
-    info = forward.electrode_info(electrodes.place_electrodes(cap(19)))
-    shells = dict(relative_radii=(0.87, 0.92, 1), sigmas=(0.33, 0.0042, 0.33))
-    sphere = mne.make_sphere_model((0.0005, 0.014, 0.045), 0.108, **shells)
-    src = forward.make_source_space(
-        "volume", 6.63, mne_mpls.get_template_subjects_dir()
+    # Everything stays in the MRI frame: with a transform, MNE would look for the
+    # sources inside a sphere that is in the wrong place.
+    montage = mne.channels.make_dig_montage(
+        electrodes.place_electrodes(cap(19)), coord_frame="head"
     )
-    return mne.make_forward_solution(info, subject.head_to_template(), src, sphere)
+    shells = dict(relative_radii=(0.87, 0.92, 1), sigmas=(0.33, 0.0042, 0.33))
+    sphere = mne.make_sphere_model((0.0005, -0.018, 0.005), 0.105, **shells)
+    src = forward.make_source_space(
+        "volume", 7.18, mne_mpls.get_template_subjects_dir()
+    )
+    return mne.make_forward_solution(cap(19).set_montage(montage), None, src, sphere)
 
 
 def one_patch(region: int, neighbour: int) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +95,7 @@ def one_patch(region: int, neighbour: int) -> tuple[np.ndarray, np.ndarray]:
 
     basis = np.linalg.svd(np.eye(19) - 1 / 19)[2][:18]  # the average reference
     X, y = basis @ fwd["sol"]["data"], basis @ evoked.data[:, 0]
-    scale = np.repeat(np.linalg.norm(X.T.reshape(len(points), -1), axis=1), 3)
+    scale = np.linalg.norm(X, axis=0)
     graph, three = make_graph(fwd["src"]), sparse.eye_array(3)
     adjacency = (graph.laplacian < 0).astype(float)
     second = sparse.kron(sparse.eye_array(len(points)) - adjacency / 6, three, "csr")
