@@ -20,6 +20,7 @@ from .space import Space
 # The share of the signal's power that is put down to errors of the head model. Fitting
 # down to the noise alone would explain those errors with ghost sources.
 _MODEL_ERROR = 0.05
+_SMOOTH_RELIEF = 0.8  # on the learned weights, since an L2 penalty shrinks as well
 _TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
 # A fused window has only first-order solvers, whose gap is a hundred times their error.
 _FUSED_WINDOW_TOLERANCE = 1e-3
@@ -190,7 +191,8 @@ class Model:
         if not isinstance(alpha, str):
             return rules.Choice(float(alpha), np.empty(0), np.empty(0))
         if alpha == "auto" and self.settings.is_adaptive:
-            learned = min(1 / family.unit, LARGEST_ALPHA)
+            relief = 1.0 if problem.Q is None else _SMOOTH_RELIEF
+            learned = relief * min(1 / family.unit, LARGEST_ALPHA)
             if with_curve:
                 return rules.trace(problem, learned)
             return rules.Choice(learned, np.empty(0), np.empty(0))
