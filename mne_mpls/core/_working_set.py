@@ -27,13 +27,15 @@ def on_working_set(
     while sites are still missing.
     """
     duals: list[np.ndarray | None] = []
-    n_iter, stalls, smallest, lowest = 0, 0, np.inf, np.inf
+    n_iter, stalls, smallest, lowest, proven = 0, 0, np.inf, np.inf, np.inf
     history: list[float] = []
     chosen = np.zeros(len(B), bool)
     for n_passes in range(_MAX_PASSES + 1):
         gap, violation = problem.optimality(B, duals)
         active = row_norms(B) > 0
         complete = not (violation[~chosen] > 0).any()
+        if complete:  # rounding to exact zeros spoils this bound, but not the solver's
+            gap = min(gap, proven)
         if complete and gap >= smallest:  # the gap need not fall at every pass
             objective = problem.objective(B)
             stalls += objective > lowest * (1 - 1e-10)
@@ -53,6 +55,7 @@ def on_working_set(
         solution = solver(part, B[sites], aim, max_iter - n_iter)
         n_iter += max(solution.n_iter, 1)
         history += solution.history
+        proven = solution.gap
         B = problem.zeros()
         B[sites] = solution.B
         duals = _pad(problem, rows, solution)

@@ -67,6 +67,14 @@ def test_signs_hold_exactly_at_the_optimum(model, kind, sign, columns):
     )
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_exact_zeros_do_not_cost_convergence(seed):
+    X, y = make_problem("correlated", columns=2, seed=seed)
+    result = solve(X, y, [L1(0.003)], sign=MIXED)
+    assert result.converged and (result.coef == 0).any()
+    assert result.objective == pytest.approx(optimum(X, y, [L1(0.003)], MIXED), 1e-6)
+
+
 @pytest.mark.parametrize("model", ["lasso", "slasso", "group", "fused"])
 def test_both_solvers_give_the_same_exact_zeros(model):
     X, y = make_problem()
