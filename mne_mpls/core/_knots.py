@@ -14,13 +14,13 @@ from itertools import islice
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr_delete
+from scipy.linalg import lapack
 
 from ._linalg import cho_solve, cholesky, half_solve
 from ._problem import Problem
 
-_STRETCH = 20  # knots between checks
-_NEAREST = 500  # columns that are watched, besides twice the active ones
+_STRETCH = 12  # knots between checks, besides a third of the active count
+_NEAREST = 400  # columns that are watched, besides twice the active ones
 
 
 @dataclass(frozen=True)
@@ -47,21 +47,18 @@ def follow(problem: Problem, lam_end: float) -> tuple[np.ndarray, sparse.csc_arr
         )
 
     c = X @ y
+    ahead = pull(c)
     knots = [_Knot(max(pull(c).max(), lam_end), np.empty(0, int), np.empty(0))]
     lam_end = max(lam_end, 1e-12 * knots[0].lam)
     missed = np.zeros(len(X), bool)
     while knots[-1].lam > lam_end:
-        last, priority = knots[-1], np.where(missed, np.inf, pull(c))
+        last, priority = knots[-1], np.where(missed, np.inf, ahead)
         priority[last.index] = np.inf
         count = min(_NEAREST + 2 * len(last.index) + missed.sum(), len(X))
         watched = np.sort(np.argpartition(-priority, count - 1)[:count])
         active = _ActiveSet(X, Q, watched, last)
-        new = list(
-            islice(
-                _walk(active, c[watched], required[watched], last.lam, lam_end),
-                _STRETCH,
-            )
-        )
+        walk = _walk(active, c[watched], required[watched], last.lam, lam_end)
+        new = list(islice(walk, _STRETCH + len(last.index) // 3))
         if not new:
             break
         C = _correlations(X, Q, y, new)
@@ -70,6 +67,8 @@ def follow(problem: Problem, lam_end: float) -> tuple[np.ndarray, sparse.csc_arr
         good = int(np.append(over.any(axis=1), True).argmax())
         if good:
             knots, c, missed = knots + new[:good], C[good - 1], np.zeros_like(missed)
+        # The columns to watch are near their bound now, or were by the stretch's end.
+        ahead = np.maximum(pull(c) / knots[-1].lam, pull(C[-1]) / new[-1].lam)
         if good < len(new):
             missed |= over[good]
     rows = np.concatenate([knot.index for knot in knots])
@@ -135,10 +134,13 @@ class _ActiveSet:
 
     def drop(self, i: int) -> None:
         """Remove the i-th active column."""
-        k = len(self.index)
-        upper = qr_delete(np.eye(k), self.factor.T, i, which="col", check_finite=False)
-        self.factor = np.asfortranarray(upper[1][:-1].T)
-        keep = np.arange(k) != i
+        old, k = self.factor, len(self.index) - 1
+        self.factor = np.zeros((k, k), order="F")
+        self.factor[:i, :i], self.factor[i:, :i] = old[:i, :i], old[i + 1 :, :i]
+        if i < k:  # fold the factor's i-th column into the block after it
+            block, column = old[i + 1 :, i + 1 :].T, old[None, i + 1 :, i]
+            self.factor[i:, i:] = lapack.dtpqrt(0, min(k - i, 8), block, column)[0].T
+        keep = np.arange(k + 1) != i
         self.index, self.columns = self.index[keep], self.columns[keep]
         self.sign, self.beta = self.sign[keep], self.beta[keep]
 
@@ -158,7 +160,9 @@ def _walk(
     """Yield the knots of the watched columns' path, until it ends or stalls."""
     sides = np.array([[1.0], [-1.0]])
     # How far each correlation is from +λ and from −λ; infinite if it cannot enter.
-    slack = np.where(sides * required < 0, np.inf, lam - sides * c)
+    barred = np.where(sides * required < 0, np.inf, 0.0)
+    slack = barred + lam - sides * c
+    slack[:, active.index] = np.inf
     spanned: list[int] = []
     stalls = 0
     while lam > lam_end and stalls < 10 * len(c):
@@ -167,7 +171,6 @@ def _walk(
         # A column that has just left moves away from its bound, and one that duplicates
         # an active column moves with it: neither closes in, so neither enters at once.
         urgency = (closing - 1e-11) / np.maximum(slack, 1e-100 * lam)
-        urgency[:, active.index] = 0
         if spanned:
             urgency[:, spanned] = 0
         side, j = divmod(int(urgency.argmax()), len(c))
@@ -179,13 +182,18 @@ def _walk(
         slack -= step * closing
         lam = lam_end if step == lam - lam_end else lam - step
         if step == leave:
+            gone = active.index[i]
+            slack[:, gone] = barred[:, gone] + lam * (1 - sides[:, 0] * active.sign[i])
             active.drop(i)
             spanned = []
         stalls = 0 if step > 0 else stalls + 1
         if step > 0:
             yield _Knot(lam, active.watched[active.index], active.beta)
-        if step == enter and step < leave and not active.add(j, sides[side, 0]):
-            spanned.append(j)
+        if step == enter and step < leave:
+            if active.add(j, sides[side, 0]):
+                slack[:, j] = np.inf
+            else:
+                spanned.append(j)
 
 
 def _next_exit(active: _ActiveSet, direction: np.ndarray) -> tuple[float, int]:
