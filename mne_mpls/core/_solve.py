@@ -35,8 +35,8 @@ class Result:
     solver : str
         ``"mnr"`` or ``"amnr"``.
     history : ndarray
-        The objective after each step of MNR, or after each reweighting of a concave
-        penalty. It ends with ``objective``.
+        The objective after each reweighting of a concave penalty, or that of the
+        working set after each step of MNR. It ends with ``objective``.
     """
 
     coef: np.ndarray = field(repr=False)

@@ -67,6 +67,27 @@ def test_signs_hold_exactly_at_the_optimum(model, kind, sign, columns):
     )
 
 
+@pytest.mark.parametrize(
+    ("solver", "sign"), [("amnr", None), ("amnr", 1), ("mnr", None)]
+)
+@pytest.mark.parametrize("coupling", ["differences", "laplacian", "blocks"])
+def test_coupled_terms_on_a_working_set(coupling, solver, sign):
+    p = 1800
+    X, y = make_problem(p=p, columns=2)
+    lam = 0.2 * np.abs(X.T @ y).max()
+    second = {
+        "differences": L1(lam, differences(p)),
+        "laplacian": L1(lam, laplacian(p)),
+        "blocks": L1(lam, group_size=4),
+    }
+    penalties = [L1(lam), second[coupling]]
+    result = solve(X, y, penalties, solver=solver, sign=sign)
+    assert result.converged and 0 < result.coef.any(axis=1).mean() < 0.5
+    assert objective(X, y, penalties, result.coef) == pytest.approx(
+        optimum(X, y, penalties, sign), rel=1e-6 if solver == "amnr" else 1e-4
+    )
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_exact_zeros_do_not_cost_convergence(seed):
     X, y = make_problem("correlated", columns=2, seed=seed)
