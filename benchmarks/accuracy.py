@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/accuracy.py [--quick]
 
-Each peer's setting is chosen on seeds 0 to 71, and our defaults on 0 to 215. All
-figures come from seeds 1008 to 1223.
+Each peer's setting is chosen on seeds 0 to 71, and our defaults on 0 to 215 and 1008 to
+1223. All figures come from seeds 2016 to 2231.
 """
 
 import sys
@@ -23,7 +23,7 @@ from mne_mpls import metrics
 
 QUICK = "--quick" in sys.argv
 TUNING = range(0, 72, 23) if QUICK else range(72)
-TESTING = range(1008, 1224, 17) if QUICK else range(1008, 1224)
+TESTING = range(2016, 2232, 17) if QUICK else range(2016, 2232)
 OURS = {
     "slasso (default)": {},
     "slasso, no covariance": dict(noise_cov=None),
