@@ -60,7 +60,7 @@ def race(
 ) -> tuple:
     """Time each peer at the loosest tolerance that comes within 1e-6 of us."""
     our_time, coef = timed(ours)
-    best, times = objective(coef), {}
+    best, times, calls = objective(coef), {}, {}
     for name, peer in peers.items():
         for tol in 10.0 ** -np.arange(2, 11):
             first, coef = timed(partial(peer, tol), budget=1e-9)
@@ -68,8 +68,13 @@ def race(
                 break
         if best > objective(coef) * (1 + 1e-6):
             raise AssertionError(f"{name} found a lower objective in {case}.")
-        times[name] = first if first > 2 else min(first, timed(partial(peer, tol))[0])
+        calls[name] = partial(peer, tol)
+        times[name] = first if first > 2 else min(first, timed(calls[name])[0])
     name = min(times, key=times.__getitem__)
+    # The machine's speed drifts, so the two sides of a quick case take turns.
+    for _ in range(min(int(5 / times[name]), 200)):
+        our_time = min(our_time, timed(ours, budget=1e-9)[0])
+        times[name] = min(times[name], timed(calls[name], budget=1e-9)[0])
     return case, our_time, name, times[name], times[name] / our_time
 
 
