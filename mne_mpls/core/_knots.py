@@ -48,7 +48,7 @@ def follow(problem: Problem, lam_end: float) -> tuple[np.ndarray, sparse.csc_arr
 
     c = X @ y
     ahead = pull(c)
-    knots = [_Knot(max(pull(c).max(), lam_end), np.empty(0, int), np.empty(0))]
+    knots = [_Knot(max(ahead.max(), lam_end), np.empty(0, int), np.empty(0))]
     lam_end = max(lam_end, 1e-12 * knots[0].lam)
     missed = np.zeros(len(X), bool)
     while knots[-1].lam > lam_end:

@@ -25,8 +25,7 @@ def proximal(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solu
         if Q_step is not None:
             new -= times(Q_step, ahead)
         new = problem.feasible(new)
-        norms = np.maximum(row_norms(new), np.finfo(float).tiny)
-        new *= (np.maximum(norms - threshold, 0) / norms)[:, None, None]
+        new *= shrinkage(row_norms(new), threshold)[:, None, None]
         move = new - B
         # The momentum is dropped as soon as it points uphill.
         streak = 0 if np.vdot(ahead - new, move) > 0 else streak + 1
@@ -36,6 +35,12 @@ def proximal(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Solu
         if n_iter % _CHECK_EVERY == 0 and (gap := problem.optimality(B)[0]) <= tol:
             break
     return Solution(B + 0.0, gap, n_iter)
+
+
+def shrinkage(norms: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """Return the factors that shorten blocks by ``threshold``, at most to zero."""
+    norms = np.maximum(norms, np.finfo(float).tiny)
+    return np.maximum(norms - threshold, 0) / norms
 
 
 def _step_sizes(problem: Problem) -> np.ndarray:

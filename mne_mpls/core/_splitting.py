@@ -11,6 +11,7 @@ from scipy import sparse
 from ._linalg import NormalEquations
 from ._mnr import curvature
 from ._problem import Problem, Solution, row_norms, times
+from ._proximal import shrinkage
 
 _CHECK_EVERY = 20
 _RELAXATION = 1.7
@@ -42,10 +43,8 @@ def splitting(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Sol
             target = _RELAXATION * times(term.operator, B) + offsets[i]
             target += (1 - _RELAXATION) * copies[i]
             allowed = target if i else problem.feasible(target)
-            size = np.maximum(row_norms(allowed, term.size), np.finfo(float).tiny)
-            copies[i] = allowed * term.per_row(
-                (size - term.lam / ties[i]).clip(0) / size
-            )
+            factors = shrinkage(row_norms(allowed, term.size), term.lam / ties[i])
+            copies[i] = allowed * term.per_row(factors)
             offsets[i] = target - copies[i]
         if n_iter % _CHECK_EVERY == 0 or n_iter == max_iter:
             duals = [tie * offset for tie, offset in zip(ties, offsets, strict=True)]
