@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from .. import __version__
-from .finding import bids_root, stem_of
+from .._files.finding import bids_root, stem_of
 from .folder import MAPS, Folder, to_json
 from .mapping import Mapped, map_entries
 from .options import Options

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import mne
 
+from .._files.finding import bids_root
 from .._sensors.names import listed
 from .._utils.warnings import warn
 from .design import key
-from .finding import bids_root
 from .options import Options
 from .plan import Entry
 from .reading import Data, open_data

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .._files.spreadsheet import Cells, read_cells
 from .._utils.warnings import warn
-from .spreadsheet import Cells, read_cells
 
 _HEADINGS = {
     "file": r"(eeg|data)?(file|path|recording)s?(name|path)?|fname",

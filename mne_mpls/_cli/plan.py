@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .._files.finding import name_files, stem_of
+from .._files.spreadsheet import clean
 from .._sensors.names import listed
 from .._utils.warnings import warn
 from .design import Row, key, read_design
-from .finding import name_files, stem_of
 from .folder import file_names
-from .spreadsheet import clean
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from typing import Any, TypeAlias, TypeVar
 import mne
 from scipy.io import loadmat
 
+from .._files.finding import bids_root
 from .._sensors.builtin_montages import standard_kinds, standard_montage
 from .._sensors.names import listed
 from .._sensors.recording import read_file
 from .._utils.warnings import collect_warnings, warn
-from .finding import bids_root
 from .messages import explain
 from .options import Options
 

@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from .._files.finding import bids_root, find_files
 from .._models.table import METHODS
 from .._sensors.bands import check_bands
 from .._utils.checks import check_option
@@ -14,7 +15,6 @@ from .._utils.verbosity import use_verbose
 from .._utils.warnings import warn
 from .batches import map_all, stamp_models
 from .console import tell_failures, tell_results, tell_warnings
-from .finding import bids_root, find_files
 from .folder import (
     GROUP,
     MAPS,

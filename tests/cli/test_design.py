@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_mpls._cli.finding import find_files, name_files
 from mne_mpls._cli.plan import plan_entries
+from mne_mpls._files.finding import find_files, name_files
 from mne_mpls._utils.warnings import collect_warnings
 
 pytestmark = pytest.mark.floors

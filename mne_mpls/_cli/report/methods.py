@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from ..._files.finding import bids_root
 from ..._models.table import METHODS
 from ..._sensors.bands import BANDS
 from ..contrasts import LEVEL, PERMUTATIONS, SIGMA
-from ..finding import bids_root
 from ..folder import Record
 from ..head import Head
 from ..plan import Entry

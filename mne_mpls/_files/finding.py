@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from .folder import RECORD
+_RESULT = "result.json"  # which marks a folder of results
 
 _EPOCHED = (".fif", ".fif.gz", ".set")
 _CONTINUOUS = (
@@ -88,7 +88,7 @@ def _search(folder: Path, is_rest: bool) -> list[Path]:
 
 def _walk(folder: Path) -> Iterator[Path]:
     """Yield what may be recordings, but nothing hidden, and no earlier results."""
-    if not folder.is_dir() or (folder / RECORD).exists():
+    if not folder.is_dir() or (folder / _RESULT).exists():
         return
     for entry in sorted(folder.glob("[!.]*")):
         if entry.name.lower().endswith(_CONTINUOUS + _FOLDERS):
