@@ -1,16 +1,12 @@
 """How well a band's sources explain each recording, and how sure its peaks are."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import harmonic_mean
 
 import mne
 import numpy as np
 
-from .._models.currents import Currents
 from .._models.model import Model
-from .._models.observation import Observation
 from .._sensors.noise import invert
 from .._sources.sources import ScalarEstimate
 from .._summaries.certainty import make_certainty
@@ -18,27 +14,18 @@ from .._summaries.fit import FitMPLS, make_fit
 from .._utils.arrays import factorise
 from .inversion import Inversion
 from .prepared import PreparedForward
-
-# For each recording, its whitened cross-spectrum in a band and the samples behind it.
-Band = Sequence[tuple[np.ndarray, float]]
-
-
-def observe_band(band: Band) -> Observation:
-    """Reduce the recordings' mean cross-spectrum, in which each counts alike."""
-    powers, samples = zip(*band, strict=True)
-    n_samples = max(1.0, len(band) * harmonic_mean(samples))
-    return Observation(factorise(np.mean(powers, axis=0)), n_samples, None)
+from .span_solutions import Request, Solved, observe
 
 
 @dataclass(frozen=True)
 class BandSolutions:
-    """The cross-spectra of some bands, and what was found for each."""
+    """The cross-spectra of some recordings, and what was found for each span."""
 
     prepared: PreparedForward
     inversion: Inversion
     info: mne.Info
-    bands: list[Band]
-    found: Sequence[Currents]
+    requests: list[Request]
+    solved: list[Solved]
 
     def fit(
         self,
@@ -51,8 +38,14 @@ class BandSolutions:
     ) -> FitMPLS:
         """Describe one recording's map of one band."""
         channels, settings = self.inversion.channels, self.inversion.settings
-        own = observe_band([self.bands[band][recording]])
-        found = self.found[band].over(observe_band(self.bands[band]).courses(own.F))
+        request, factors, stretches = self.requests[recording], [], []
+        spectra, widths = request.spectra, request.widths[band]
+        for one in self.solved:
+            if widths[one.span[recording]].any():
+                factors.append(factorise(spectra.power(one.span[recording], widths)))
+                stretches.append(one.found.over(one.data.courses(factors[-1])))
+        F = np.hstack(factors)
+        own = observe([(F @ F.T, spectra.samples * np.count_nonzero(widths))])
         posteriors = Model(self.inversion.design, settings).locate(own)
         points, sources = self.prepared.candidates.points, self.prepared.sources
         certainty = make_certainty(stc, sources, points, posteriors, 0, subjects_dir)
@@ -60,10 +53,10 @@ class BandSolutions:
         info = mne.pick_info(
             self.info, channels.rows(self.info.ch_names), verbose=False
         )
-        data = invert(channels.whitener, channels.types) @ own.F
+        data = invert(channels.whitener, channels.types) @ F
         parts = mne.EvokedArray(data, info, comment=name, verbose=False)
         noise = "noise_cov" if self.inversion.design.has_noise_cov else "guessed"
-        fit = make_fit(parts, channels, settings, [found], noise, certainty)
+        fit = make_fit(parts, channels, settings, stretches, noise, certainty)
         described = fit.settings | dict(band=name, segment_duration=segment_duration)
         if settings.has_background:  # a linear model, which no alpha would give
             described |= dict(support="auto", solver="direct")

@@ -22,11 +22,11 @@ from .options import (
 from .source_power import (
     RELATIVE,
     BandFits,
+    BandKeywords,
     BandMaps,
     BandResult,
     Bands,
     One,
-    PowerKeywords,
     Relative,
     Several,
     Signals,
@@ -43,7 +43,7 @@ def compute_band_power_mpls(
     *,
     return_fit: Literal[False] = ...,
     subjects_dir: str | Path | None = ...,
-    **options: Unpack[PowerKeywords],
+    **options: Unpack[BandKeywords],
 ) -> BandMaps: ...
 @overload
 def compute_band_power_mpls(
@@ -54,7 +54,7 @@ def compute_band_power_mpls(
     *,
     return_fit: Literal[True],
     subjects_dir: str | Path | None = ...,
-    **options: Unpack[PowerKeywords],
+    **options: Unpack[BandKeywords],
 ) -> tuple[BandMaps, BandFits]: ...
 @overload
 def compute_band_power_mpls(
@@ -65,7 +65,7 @@ def compute_band_power_mpls(
     *,
     return_fit: Literal[False] = ...,
     subjects_dir: str | Path | None = ...,
-    **options: Unpack[PowerKeywords],
+    **options: Unpack[BandKeywords],
 ) -> list[BandMaps]: ...
 @overload
 def compute_band_power_mpls(
@@ -76,7 +76,7 @@ def compute_band_power_mpls(
     *,
     return_fit: Literal[True],
     subjects_dir: str | Path | None = ...,
-    **options: Unpack[PowerKeywords],
+    **options: Unpack[BandKeywords],
 ) -> tuple[list[BandMaps], list[BandFits]]: ...
 @overload
 def compute_band_power_mpls(
@@ -87,7 +87,7 @@ def compute_band_power_mpls(
     *,
     return_fit: bool,
     subjects_dir: str | Path | None = ...,
-    **options: Unpack[PowerKeywords],
+    **options: Unpack[BandKeywords],
 ) -> BandResult: ...
 @lists_options
 def compute_band_power_mpls(
@@ -97,6 +97,8 @@ def compute_band_power_mpls(
     method: str = "slasso",
     *,
     relative: Relative = False,
+    periodic: bool = False,
+    aperiodic_range: tuple[float, float] | None = None,
     segment_duration: float | None = None,
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
@@ -118,19 +120,23 @@ def compute_band_power_mpls(
     rank: Rank = None,
     verbose: Verbose = None,
 ) -> BandResult:
-    """Map the power of rhythms, with one solve a band however long the recording.
+    """Map the power of rhythms, with a few solves however long the recording.
 
     The cross-spectrum is estimated by Welch's method, on half-overlapping Hann
     segments, and its factor is inverted as if it were a window of data. The default
     model has focal sources on a smooth background, so every source has some power, and
     it leaves to the eyes and to single sensors what they explain better.
 
+    One model is learned for each classical band, and one for each narrow rhythm that
+    has a topography of its own. A map adds up the bins of its band, each through its
+    model, so it does not depend on the other bands asked for, and bands add up.
+
     Parameters
     ----------
     inst : mne.io.Raw | mne.Epochs | mne.time_frequency.CrossSpectralDensity | list
         The data. A Raw is read in pieces. What is annotated as bad is skipped, and no
         segment runs across a marked break. A list, such as one subject's conditions, is
-        solved with one model a band, in which each recording counts alike, and without
+        solved with shared models, in which each recording counts alike, and without
         the channels that are bad in any.
     fwd : mne.Forward | InverseMPLS
         The forward model.
@@ -142,9 +148,16 @@ def compute_band_power_mpls(
     method : str
         As in :func:`apply_inverse_mpls`.
     relative : bool | "source"
-        True divides by the total power of all bands and sources, so that the maps
-        together sum to one. ``"source"`` divides each source by its own total over the
-        bands; that suits the default and the ridge methods, which leave no source zero.
+        True divides by the recording's power from 1 to 45 Hz in all sources, so that a
+        map sums to its band's share. ``"source"`` divides each source by its own power
+        from 1 to 45 Hz; that suits the methods which leave no source zero.
+    periodic : bool
+        Map only the power above each source's aperiodic part, a power law that is
+        fitted under the peaks of its spectrum. Where there is no rhythm, the values
+        scatter about zero, and so can be negative.
+    aperiodic_range : tuple of float | None
+        The frequencies in Hz that the power law is fitted to. By default 1 to 40, less
+        what the recording's filters have taken out.
     segment_duration : float | None
         In s; its inverse is the spacing of the bins. By default 4 s, or an epoch's
         length if that is shorter.
@@ -176,11 +189,12 @@ def compute_band_power_mpls(
         Only with ``return_fit=True``: a :class:`FitMPLS` for each map. In place of
         samples, its ``fitted`` and ``residual`` hold components, whose squares sum to
         each channel's power in the band. The model with a background has no ``alpha``,
-        which is then NaN.
+        which is then NaN; otherwise it is the median over the band's models.
     """
     options = read_options(locals())
     check_bands(bands)
     check_option("relative", relative, RELATIVE)
+    check_option("periodic", periodic, (False, True))
     with use_verbose(verbose):
         return map_bands(
             inst,
@@ -193,4 +207,6 @@ def compute_band_power_mpls(
             n_jobs,
             return_fit,
             subjects_dir,
+            periodic,
+            aperiodic_range,
         )

@@ -1,7 +1,6 @@
 """From cross-spectra to the power of the sources, for band maps and for spectra."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
@@ -9,24 +8,25 @@ import mne
 import numpy as np
 from mne.time_frequency import CrossSpectralDensity
 
-from .._models.currents import Currents
-from .._sensors.bands import bins_of_bands
+from .._sensors.aperiodic import Cells, choose_range, within
+from .._sensors.bands import bins_of_bands, broadband_bins
 from .._sensors.cross_spectra import Bins, Recording, open_recordings, sample_together
+from .._sensors.spans import band_of, find_spans
 from .._sources.estimate_format import EstimateFormat
 from .._sources.estimates import ScalarStc
 from .._sources.sources import ForwardLike
 from .._summaries.fit import FitMPLS, give_warnings
 from .._summaries.units import with_unit
-from .._utils.arrays import factorise
-from .band_fit import Band, BandSolutions, observe_band
-from .inversion import Inversion, set_up
+from .band_fit import BandSolutions
+from .inversion import set_up
 from .operator import prepare
 from .options import (
     Keywords,
     Options,
     PickOri,
 )
-from .parallel import check_n_jobs, progress, run
+from .parallel import check_n_jobs
+from .span_solutions import Request, solve_spans
 
 Signals: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | CrossSpectralDensity
 Bands = Mapping[str, float | Sequence[float]]
@@ -62,6 +62,13 @@ class PowerKeywords(Keywords, total=False):
     n_jobs: int | None
 
 
+class BandKeywords(PowerKeywords, total=False):
+    """The keywords of every function that maps bands."""
+
+    periodic: bool
+    aperiodic_range: tuple[float, float] | None
+
+
 def map_bands(
     inst: Signals | Sequence[Signals],
     fwd: ForwardLike,
@@ -73,26 +80,37 @@ def map_bands(
     n_jobs: int | None,
     return_fit: bool = False,
     subjects_dir: str | Path | None = None,
+    periodic: bool = False,
+    aperiodic_range: tuple[float, float] | None = None,
 ) -> BandResult:
     """Do the work of ``compute_band_power_mpls``, with checked options."""
     recordings = open_recordings(inst, segment_duration)
-    checked = [bins_of_bands(bands, one, relative) for one in recordings]
+    checked = [bins_of_bands(bands, one) for one in recordings]
     if odd := {name for own in checked for name in set(own) ^ set(checked[0])}:
         raise ValueError(
             f"Only some of the recordings cover {', '.join(sorted(odd))}. Set "
             "bands to those that all cover."
         )
-    bins = [list(own.values()) for own in checked]
+    if aperiodic_range is not None and not periodic:
+        raise ValueError("aperiodic_range applies only with periodic=True.")
+    names = list(checked[0])
+    bins = [
+        [*own.values(), *([broadband_bins(one)] if relative else [])]
+        for own, one in zip(checked, recordings, strict=True)
+    ]
+    edges = choose_range(aperiodic_range, recordings) if periodic else None
+    if edges is not None:
+        _check_reach(checked[0], recordings[0], edges)
     powers, form, solutions = solve_bins(
-        recordings, fwd, options, bins, pick_ori, n_jobs
+        recordings, fwd, options, bins, pick_ori, n_jobs, len(names), edges
     )
     unit = "relative" if relative else "power"
     maps = [
         {
             name: with_unit(form.sources.estimate(power[:, [i]], 0.0, 1.0), unit)
-            for i, name in enumerate(checked[0])
+            for i, name in enumerate(names)
         }
-        for power in (normalise(power, relative) for power in powers)
+        for power in (normalise(own, own[:, -1:], relative) for own in powers)
     ]
     is_list = isinstance(inst, list | tuple)
     if not return_fit:
@@ -115,8 +133,15 @@ def solve_bins(
     bins: list[list[Bins]],
     pick_ori: PickOri,
     n_jobs: int | None,
+    n_asked: int,
+    aperiodic_range: np.ndarray | None = None,
+    by_bin: bool = False,
 ) -> tuple[np.ndarray, EstimateFormat, BandSolutions]:
-    """Return each recording's power at each source, in each of its sets of bins."""
+    """Return each recording's power at each source, in each of its sets of bins.
+
+    Sets after the first ``n_asked`` only give totals, and keep their aperiodic part.
+    ``by_bin`` gives each bin a model of its own, where all recordings have the same.
+    """
     check_n_jobs(n_jobs)
     prepared = prepare(fwd, options)
     if options.settings.by_sample or pick_ori == "vector":
@@ -129,44 +154,54 @@ def solve_bins(
     form.check_fits(total * len(recordings), "Use fewer frequencies.")
     info, sample = sample_together(recordings, prepared.forward)
     inversion = set_up(prepared, options, info, sample)
-    spectra = []
+    requests = []
     for recording, own in zip(recordings, bins, strict=True):
-        powers, samples = recording.band_powers(inversion.channels, own)
-        spectra.append(zip(powers, [samples * len(b) for b in own], strict=True))
-    shared = inversion, form.normals
-    bands: list[Band] = list(zip(*spectra, strict=True))
-    results = run(_solve, shared, bands, total=total, batch=32, n_jobs=n_jobs)
-    maps, summaries = zip(*progress(results, total, "Bands", None), strict=True)
-    give_warnings(summaries)
-    solutions = BandSolutions(prepared, inversion, info, bands, summaries)
-    return np.stack(maps, axis=-1), form, solutions
+        index = np.unique(np.concatenate([band.index for band in own]))
+        if not by_bin:
+            index = _whole_bands(recording.freqs, index, aperiodic_range)
+        spectra = recording.cross_spectra(inversion.channels, index)
+        widths = np.array([spectra.widths(band) for band in own])
+        cells = None
+        if aperiodic_range is not None:
+            cells = Cells.of(spectra.freqs, aperiodic_range, spectra.samples)
+        steps, whole = recording.widths[spectra.index], tuple(range(n_asked, total))
+        requests.append(Request(spectra, steps, widths, cells, whole))
+    if by_bin:
+        spans = [[np.array([i])] * len(requests) for i in range(len(index))]
+    else:
+        spans = find_spans([request.spectra for request in requests])
+    powers, solved = solve_spans(inversion, form.normals, requests, spans, n_jobs)
+    asked = requests[0].widths[:n_asked]
+    give_warnings(one.found for one in solved if asked[:, one.span[0]].any())
+    return powers, form, BandSolutions(prepared, inversion, info, requests, solved)
 
 
-def _solve(
-    inversion: Inversion, normals: np.ndarray | None, bands: list[Band]
-) -> list[tuple[np.ndarray, Currents]]:
-    """Solve for each band's mean cross-spectrum, and apply that to each recording's.
-
-    The mean does not know which recording is which, so the model favours no contrast.
-    """
-    model, results = inversion.ongoing_model(), []
-    for band in bands:
-        data = observe_band(band)
-        found = model.fit(data, inversion.reference)
-        currents = found.patterns
-        if normals is not None:
-            currents = normals[found.active, None] @ currents
-        maps = np.zeros((len(band), len(inversion.design.X)))
-        for row, (power, _) in zip(maps, band, strict=True):
-            own = currents @ data.courses(factorise(power))
-            row[found.active] = np.einsum("iok,iok->i", own, own)
-        results.append((maps, replace(found, patterns=np.empty(0))))
-    return results
-
-
-def normalise(power: np.ndarray, relative: Relative) -> np.ndarray:
-    """Divide by the total of all sources, or of each, if that is asked for."""
+def normalise(power: np.ndarray, total: np.ndarray, relative: Relative) -> np.ndarray:
+    """Divide by the broadband power of all sources, or of each, if that is asked."""
     if not relative:
         return power
-    total = power.sum(axis=1 if relative == "source" else None, keepdims=True)
+    total = total.sum(axis=1 if relative == "source" else None, keepdims=True)
     return power / np.where(total, total, 1.0)
+
+
+def _whole_bands(
+    freqs: np.ndarray, index: np.ndarray, aperiodic_range: np.ndarray | None
+) -> np.ndarray:
+    """Return all bins of the classical bands that are touched, and those of the fit."""
+    needed = np.isin(band_of(freqs), band_of(freqs[index]))
+    if aperiodic_range is not None:
+        needed |= within(freqs, aperiodic_range)
+    return np.flatnonzero(needed)
+
+
+def _check_reach(
+    bands: dict[str, Bins], recording: Recording, edges: np.ndarray
+) -> None:
+    """Refuse bands so far from the fitted range that the law says nothing of them."""
+    for name, bins in bands.items():
+        if not within(recording.freqs[bins.index], edges * [0.5, 1.5]).all():
+            raise ValueError(
+                f"Band {name!r} reaches far beyond {edges[0]:g} to {edges[1]:g} Hz, "
+                "where the aperiodic part is fitted. Leave it out, or set "
+                "aperiodic_range."
+            )

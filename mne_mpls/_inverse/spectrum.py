@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._models.settings import Alpha, Operator, Sign, Solver, Support
-from .._sensors.bands import find_bins
+from .._sensors.bands import broadband_bins, find_bins
 from .._sensors.cross_spectra import Bins, open_recordings
 from .._sensors.whitening import Rank
 from .._sources.estimates import ScalarStc
@@ -84,6 +84,9 @@ def compute_source_psd_mpls(
 ) -> ScalarStc | list[ScalarStc]:
     """Estimate each source's spectrum, by solving each frequency bin by itself.
 
+    As each bin has a model of its own, a sum over bins is close to the band's map from
+    :func:`compute_band_power_mpls`, but not equal to it.
+
     Parameters
     ----------
     inst, fwd, method
@@ -128,14 +131,14 @@ def compute_source_psd_mpls(
         )
     with use_verbose(verbose):
         each = [Bins(np.array([i]), np.array([step])) for i in bins.index]
+        each += [broadband_bins(recording, closed=True)] if relative else []
+        wanted = [each] * len(recordings)
         powers, form, _ = solve_bins(
-            recordings, fwd, options, [each] * len(recordings), pick_ori, n_jobs
+            recordings, fwd, options, wanted, pick_ori, n_jobs, len(bins), by_bin=True
         )
-    stcs = [
-        with_unit(
-            form.sources.estimate(normalise(power / step, relative), freqs[0], step),
-            "relative" if relative else "psd",
-        )
-        for power in powers
-    ]
+    unit = "relative" if relative else "psd"
+    stcs = []
+    for power in powers / step:
+        data = normalise(power[:, : len(bins)], power[:, -1:], relative)
+        stcs.append(with_unit(form.sources.estimate(data, freqs[0], step), unit))
     return stcs if isinstance(inst, list | tuple) else stcs[0]

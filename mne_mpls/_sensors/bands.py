@@ -17,6 +17,7 @@ BANDS = {
     "beta": (13.0, 30.0),
     "gamma": (30.0, 45.0),
 }
+BROADBAND = (1.0, 45.0)
 
 
 def check_bands(bands: Any) -> dict[str, np.ndarray]:
@@ -37,7 +38,7 @@ def check_bands(bands: Any) -> dict[str, np.ndarray]:
     return checked
 
 
-def bins_of_bands(bands: Any, recording: Recording, relative: Any) -> dict[str, Bins]:
+def bins_of_bands(bands: Any, recording: Recording) -> dict[str, Bins]:
     """Return each band's bins. Of the default bands, only those covered are kept."""
     found, faults = {}, {}
     for name, edges in check_bands(bands).items():
@@ -48,12 +49,30 @@ def bins_of_bands(bands: Any, recording: Recording, relative: Any) -> dict[str, 
     if faults and (bands is not None or not found):
         raise next(iter(faults.values()))
     if faults:
-        text = f"Left out, as the spectrum does not cover them: {', '.join(faults)}."
-        if relative:
-            warn(f"{text} The power is relative to the other bands alone.")
-        else:
-            logger.info(text)
+        logger.info(
+            f"Left out, as the spectrum does not cover them: {', '.join(faults)}."
+        )
     return found
+
+
+def broadband_bins(recording: Recording, closed: bool = False) -> Bins:
+    """Return the bins whose power a relative power is a share of."""
+    try:
+        return find_bins("", np.array(BROADBAND), recording, closed)
+    except ValueError:
+        freqs, (low, high) = recording.freqs, BROADBAND
+        index = np.flatnonzero((freqs >= low) & (freqs <= high))
+    if not len(index):
+        raise ValueError(
+            f"Relative power is a share of the power from {low:g} to {high:g} Hz, and "
+            "the spectrum has none of those frequencies. Use relative=False."
+        )
+    warn(
+        f"The spectrum does not cover {low:g} to {high:g} Hz, so the power is relative "
+        f"to its {len(index)} bins from {freqs[index].min():g} to "
+        f"{freqs[index].max():g} Hz."
+    )
+    return Bins(index, recording.widths[index])
 
 
 def find_bins(
@@ -68,9 +87,7 @@ def find_bins(
         )
     order = np.argsort(recording.freqs)
     freqs, slack = recording.freqs[order], 1e-6 * recording.step
-    # The step to the nearer neighbour, so that no bin is stretched over a gap.
-    steps = np.diff(freqs, prepend=-np.inf, append=np.inf)
-    steps = np.minimum(steps[:-1], steps[1:]) if len(freqs) > 1 else np.ones(1)
+    steps = recording.widths[order]
     if len(edges) == 1:
         bins = np.abs(freqs - edges[0]).argmin(keepdims=True)
         reach = max(steps[bins[0]], recording.step) / 2

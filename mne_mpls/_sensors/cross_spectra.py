@@ -1,4 +1,4 @@
-"""The real part of a recording's cross-spectrum, summed over bands of frequencies."""
+"""The real part of a recording's cross-spectrum."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ from .recording import (
 
 _SEGMENT = 4.0  # s
 _PIECE = 2**14  # samples that are read at once
+_SEGMENTS = 24  # that are multiplied out at once
 _CSD_SAMPLES = 40  # a bin is taken to rest on as many, since a CSD does not say
 
 
@@ -39,6 +40,25 @@ class Bins:
 
 
 @dataclass(frozen=True)
+class CrossSpectra:
+    """A recording's whitened cross-spectra at some bins, from low to high."""
+
+    index: np.ndarray  # among the recording's bins
+    freqs: np.ndarray
+    density: np.ndarray  # (bins, rank, rank), per hertz
+    samples: float  # independent ones, behind each bin
+
+    def widths(self, bins: Bins) -> np.ndarray:
+        """Return the hertz that each of these bins stands for in a band, or zero."""
+        known = dict(zip(bins.index, bins.widths, strict=True))
+        return np.array([known.get(i, 0.0) for i in self.index])
+
+    def power(self, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Integrate over some of these bins, given the widths of all."""
+        return np.tensordot(widths[places], self.density[places], 1)
+
+
+@dataclass(frozen=True)
 class Recording:
     """Raw, Epochs or a cross-spectral density, and its frequency bins."""
 
@@ -47,6 +67,15 @@ class Recording:
     step: float  # the usual width of a bin, in Hz
     nyquist: float | None
     length: int  # of a segment, in samples
+
+    @property
+    def widths(self) -> np.ndarray:
+        """The step from each bin to its nearer neighbour, so that none fills a gap."""
+        if len(self.freqs) == 1:
+            return np.ones(1)
+        order = np.argsort(self.freqs)
+        steps = np.diff(self.freqs[order], prepend=-np.inf, append=np.inf)
+        return np.minimum(steps[:-1], steps[1:])[np.argsort(order)]
 
     def sample(self, fwd: mne.Forward) -> tuple[mne.Info, np.ndarray]:
         """Return the channels, and some data that show their rank."""
@@ -57,44 +86,53 @@ class Recording:
             return inst.info, sample_epochs(inst)
         return inst.info, sample_raw(inst, self._spans())
 
-    def band_powers(
-        self, channels: Channels, bins: list[Bins]
-    ) -> tuple[np.ndarray, float]:
-        """Return each set of bins' whitened power, and the samples behind one bin."""
-        W = channels.whitener
+    def cross_spectra(self, channels: Channels, index: np.ndarray) -> CrossSpectra:
+        """Return the whitened cross-spectra of some bins."""
+        index = index[np.argsort(self.freqs[index])]
+        W, freqs = channels.whitener, self.freqs[index]
         check_memory(
-            len(bins) * len(W) ** 2,
-            f"{len(bins)} cross-spectra",
-            "Use fewer frequencies.",
+            2 * len(index) * len(W) ** 2,
+            f"{len(index)} cross-spectra",
+            "Use fewer frequencies, or a smaller segment_duration.",
         )
-        total = np.zeros((len(bins), len(W), len(W)))
+        total, count = np.zeros((len(index), len(W), len(W))), 0
         if isinstance(self.inst, CrossSpectralDensity):
             rows = channels.rows(self.inst.ch_names)
-            for power, band in zip(total, bins, strict=True):
-                for i, width in zip(band.index, band.widths, strict=True):
-                    density = self.inst.get_data(index=int(i)).real
-                    power += width * W @ density[np.ix_(rows, rows)] @ W.T
-            return total, _CSD_SAMPLES
+            for density, i in zip(total, index, strict=True):
+                own = self.inst.get_data(index=int(i)).real
+                density += W @ own[np.ix_(rows, rows)] @ W.T
+            return CrossSpectra(index, freqs, total, _CSD_SAMPLES)
+        for spectra in self._segments(channels, index):
+            count += spectra.shape[2]
+            parts = np.concatenate([spectra.real, spectra.imag], axis=2)
+            for density, own in zip(total, parts, strict=True):
+                density += own @ own.T
+        if not count:
+            raise ValueError("Every good epoch runs across a break in the recording.")
+        total /= count
+        # Overlap and tapering leave about one independent number a segment and bin.
+        return CrossSpectra(index, freqs, total, count)
+
+    def _segments(self, channels: Channels, index: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield Fourier coefficients (bins, rank, segments), many segments at once."""
         window = get_window("hann", self.length)
         sfreq = self.inst.info["sfreq"]
         stft = ShortTimeFFT(
             window, self.length // 2, sfreq, fft_mode="onesided2X", scale_to="psd"
         )
-        count = 0
+        held: list[np.ndarray] = []
         for data in self._pieces():
             data = channels.whiten(data, self.inst.ch_names)
             n_segments = (data.shape[1] - self.length) // stft.hop + 1
             spectra = stft.stft_detrend(
                 data, "constant", 0, n_segments, k_offset=stft.m_num_mid
             )
-            count += n_segments
-            for power, band in zip(total, bins, strict=True):
-                columns = spectra[:, band.index].reshape(len(W), -1)
-                power += (columns @ columns.conj().T).real
-        if not count:
-            raise ValueError("Every good epoch runs across a break in the recording.")
-        # Overlap and tapering leave about one independent number a segment and bin.
-        return total * self.step / count, count
+            held.append(spectra[:, index].swapaxes(0, 1))
+            if sum(part.shape[2] for part in held) >= _SEGMENTS:
+                yield np.concatenate(held, axis=2)
+                held = []
+        if held:
+            yield np.concatenate(held, axis=2)
 
     def _spans(self) -> list[tuple[int, int]]:
         spans = good_spans(self.inst, 0, self.inst.n_times)

@@ -130,7 +130,7 @@ def test_bad_input(options, message, raw, volume):
 def test_artefacts_are_not_put_on_the_cortex(pattern, raw, volume):
     field = [pattern.get(name, 0) for name in raw.ch_names]
     data = raw.get_data()
-    data += 8 * data.std() * np.outer(field, np.sin(2 * np.pi * 12 * T))
+    data += 8 * data.std() * np.outer(field, np.cos(2 * np.pi * 10 * T))
     spoiled = mne.io.RawArray(data, raw.info)
     ours, loreta = (
         compute_band_power_mpls(spoiled, volume, ALPHA, method)["alpha"]
@@ -141,8 +141,8 @@ def test_artefacts_are_not_put_on_the_cortex(pattern, raw, volume):
 
 def test_options_of_the_sparse_model_give_that_model(raw, volume):
     def smallest(**options):
-        return compute_band_power_mpls(raw, volume, ALPHA, **options)[
-            "alpha"
+        return compute_band_power_mpls(raw, volume, dict(x=10), **options)[
+            "x"
         ].data.min()
 
     assert smallest() > 0 and smallest(smoothness=4, solver="mnr") > 0

@@ -80,7 +80,7 @@ def test_default_bands_follow_the_sampling_rate(raw, volume):
     raw.resample(64)
     maps = compute_band_power_mpls(raw, volume, **LINEAR)
     assert list(maps) == ["delta", "theta", "alpha", "beta"]
-    with pytest.warns(RuntimeWarning, match="gamma.*relative to the other"):
+    with pytest.warns(RuntimeWarning, match="relative to its 125 bins from 1 to 32"):
         compute_band_power_mpls(raw, volume, relative=True, **LINEAR)
 
 

@@ -1,0 +1,164 @@
+"""Solve each span of a spectrum once, and add up the power of bands from the spans."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import harmonic_mean
+
+import numpy as np
+
+from .._models.currents import Currents
+from .._models.observation import Observation
+from .._sensors.aperiodic import Cells
+from .._sensors.cross_spectra import CrossSpectra
+from .._utils.arrays import factorise, flat
+from .inversion import Inversion
+from .parallel import progress, run
+
+Span = Sequence[np.ndarray]  # the places of its bins, in each recording's spectra
+
+
+@dataclass(frozen=True)
+class Request:
+    """A recording's cross-spectra, and the bands that are wanted of them."""
+
+    spectra: CrossSpectra
+    steps: np.ndarray  # each bin's own width
+    widths: np.ndarray  # (bands, bins): the hertz that a bin stands for in a band
+    cells: Cells | None = None  # if the aperiodic part is to be taken out
+    whole: tuple[int, ...] = ()  # the bands that keep it all the same
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A span, the data that its model was learned from, and that model's summary."""
+
+    span: Span
+    data: Observation
+    found: Currents  # without its patterns, which are large
+
+
+@dataclass(frozen=True)
+class _Share:
+    """The part of one recording's band that lies in a span."""
+
+    recording: int
+    band: int
+    power: np.ndarray
+    freqs: np.ndarray
+    widths: np.ndarray  # zero, if the band keeps its aperiodic part
+
+
+@dataclass(frozen=True)
+class _Job:
+    data: Observation
+    shares: list[_Share]
+
+
+def observe(parts: Sequence[tuple[np.ndarray, float]]) -> Observation:
+    """Reduce the mean of cross-spectra, each given with its number of samples.
+
+    Each counts alike. The mean does not know which recording is which, so the model
+    that is learned from it favours no contrast.
+    """
+    powers, samples = zip(*parts, strict=True)
+    n_samples = max(1.0, len(parts) * harmonic_mean(samples))
+    return Observation(factorise(np.mean(powers, axis=0)), n_samples, None)
+
+
+def solve_spans(
+    inversion: Inversion,
+    normals: np.ndarray | None,
+    requests: list[Request],
+    spans: Sequence[Span],
+    n_jobs: int | None,
+) -> tuple[np.ndarray, list[Solved]]:
+    """Return the power as (recordings, sources, bands), and the spans it needed."""
+    wanted = [
+        span
+        for span in spans
+        if any(r.widths[:, own].any() for r, own in zip(requests, span, strict=True))
+    ]
+    jobs = [_make_job(requests, span) for span in wanted]
+    pooled = [
+        r.cells and (r.cells, np.tensordot(r.cells.pool, r.spectra.density, 1))
+        for r in requests
+    ]
+    shared, total = (inversion, normals, pooled), len(jobs)
+    results = run(_solve, shared, jobs, total=total, batch=32, n_jobs=n_jobs)
+    shape = len(requests), len(inversion.design.X), len(requests[0].widths)
+    powers, solved = np.zeros(shape), []
+    for span, job, (maps, found) in zip(
+        wanted, jobs, progress(results, total, "Spans", None), strict=True
+    ):
+        for share, values in zip(job.shares, maps, strict=True):
+            powers[share.recording, found.active, share.band] += values
+        solved.append(Solved(span, job.data, found))
+    return powers, solved
+
+
+def power_through(filters: np.ndarray, cross: np.ndarray) -> np.ndarray:
+    """Return each source's power, from filters (sources, directions, rank)."""
+    passed = (flat(filters) @ cross).reshape(filters.shape)
+    return np.einsum("iok,iok->i", passed, filters).clip(0)
+
+
+def make_filters(
+    found: Currents, data: Observation, normals: np.ndarray | None
+) -> np.ndarray:
+    """Return the matrices from whitened data to the active sources' currents."""
+    currents = found.patterns
+    if normals is not None:
+        currents = normals[found.active, None] @ currents
+    filters = flat(currents) @ data.courses(np.eye(len(data.F)))
+    return filters.reshape(*currents.shape[:2], len(data.F))
+
+
+def _make_job(requests: list[Request], span: Span) -> _Job:
+    parts, shares = [], []
+    for i, (request, own) in enumerate(zip(requests, span, strict=True)):
+        spectra = request.spectra
+        if len(own):
+            power = spectra.power(own, request.steps)
+            parts.append((power, spectra.samples * len(own)))
+        for band in np.flatnonzero(request.widths[:, own].any(axis=1)):
+            widths = request.widths[band]
+            power, used = spectra.power(own, widths), own[widths[own] > 0]
+            taken = widths[used] * (band not in request.whole)
+            shares.append(_Share(i, int(band), power, spectra.freqs[used], taken))
+    return _Job(observe(parts), shares)
+
+
+def _solve(
+    inversion: Inversion,
+    normals: np.ndarray | None,
+    pooled: list[tuple[Cells, np.ndarray] | None],
+    jobs: list[_Job],
+) -> list[tuple[list[np.ndarray], Currents]]:
+    model, results = inversion.ongoing_model(), []
+    for job in jobs:
+        found = model.fit(job.data, inversion.reference)
+        maps = list(_maps(make_filters(found, job.data, normals), job.shares, pooled))
+        results.append((maps, replace(found, patterns=np.empty(0))))
+    return results
+
+
+def _maps(
+    filters: np.ndarray,
+    shares: list[_Share],
+    pooled: list[tuple[Cells, np.ndarray] | None],
+) -> Iterator[np.ndarray]:
+    """Yield each share's power, less the aperiodic part where that is asked for.
+
+    The law is fitted to what this span's filters pass at all frequencies. That is the
+    spectrum of one signal, with none of the steps that there are from span to span.
+    """
+    laws = {}
+    for share in shares:
+        power, own = power_through(filters, share.power), pooled[share.recording]
+        if own and share.widths.any():
+            if share.recording not in laws:
+                cells, crosses = own
+                density = [power_through(filters, cross) for cross in crosses]
+                laws[share.recording] = cells.fit(np.column_stack(density))
+            power -= laws[share.recording].at(share.freqs) @ share.widths
+        yield power
