@@ -1,6 +1,7 @@
 from . import core as core
 from . import metrics as metrics
 from . import simulation as simulation
+from . import stats as stats
 from . import viz as viz
 from ._cohorts.evoked import (
     compute_cohort_evoked_mpls as compute_cohort_evoked_mpls,
@@ -19,8 +20,13 @@ from ._inverse.regions import (
 from ._inverse.spectrum import compute_source_psd_mpls as compute_source_psd_mpls
 from ._inverse.stability import Stability as Stability
 from ._inverse.stability import compute_stability_mpls as compute_stability_mpls
+from ._results.results import Results as Results
+from ._results.results import read_results as read_results
 from ._sensors.montage import set_derivations as set_derivations
 from ._sources.graph import source_adjacency as source_adjacency
+from ._study.entry_points import run_demo_study as run_demo_study
+from ._study.entry_points import run_erp_study as run_erp_study
+from ._study.entry_points import run_rest_study as run_rest_study
 from ._summaries.fit import FitMPLS as FitMPLS
 from ._summaries.peaks import Peak as Peak
 from ._summaries.peaks import find_peaks as find_peaks

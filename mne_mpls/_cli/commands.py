@@ -1,4 +1,4 @@
-"""The commands and their arguments.
+"""The commands. Each calls one public function, whose keywords are its flags.
 
 Nothing slow is imported here, so that ``--help`` answers at once.
 """
@@ -13,86 +13,20 @@ from typing import Any, NoReturn
 
 import click
 
-from .messages import explain, printable
-from .options import Options
+import mne_mpls
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+from .console import explain, showing_warnings, tell_results
+from .flags import flags_of, printable
 
-
-def _all_of(*decorators: Callable) -> Callable:
-    def decorate(function: Callable) -> Callable:
-        for decorator in reversed(decorators):
-            function = decorator(function)
-        return function
-
-    return decorate
-
-
-_results = _all_of(
-    click.option(
-        "--out",
-        type=click.Path(file_okay=False, path_type=Path),
-        default="results",
-        show_default=True,
-        help="The results folder. An unfinished run in it is continued.",
-    ),
-    click.option("--overwrite", is_flag=True, help="Replace the results in it."),
+_INPUTS = click.Argument(
+    ["inputs"], nargs=-1, required=True, type=click.Path(path_type=Path)
 )
-_study = _all_of(
-    click.argument("inputs", nargs=-1, required=True, type=click.Path(path_type=Path)),
-    click.option(
-        "--design",
-        type=_FILE,
-        help="A table (CSV, TSV or XLSX) with the columns file, subject, group and "
-        "condition. It turns on group maps and tests.",
-    ),
-    _results,
-    click.option(
-        "--method",
-        default="slasso",
-        show_default=True,
-        metavar="NAME",
-        help="The inverse method, such as nn_slasso, lasso or loreta.",
-    ),
-    click.option(
-        "--montage",
-        metavar="NAME|FILE",
-        help="The electrodes' positions: a montage of MNE, such as biosemi128, or a "
-        "file. Channels with 10/20 names need none.",
-    ),
-    click.option(
-        "--volume/--surface",
-        help="Put the template's sources on a grid, or (the default) on the cortex.",
-    ),
-    click.option(
-        "--forward",
-        "--fwd",
-        type=_FILE,
-        help="Your own forward model, for all recordings, in place of the template.",
-    ),
-    click.option(
-        "--cov",
-        "--noise-cov",
-        "noise_cov",
-        type=_FILE,
-        help="Your own noise covariance, for all recordings.",
-    ),
-    click.option(
-        "--subjects-dir",
-        type=_FOLDER,
-        help="FreeSurfer's folder, for the MNI places and regions of your own head.",
-    ),
-    click.option("--task", metavar="NAME", help="Use only this task of a BIDS folder."),
-    click.option(
-        "-j",
-        "--jobs",
-        "--n-jobs",
-        type=int,
-        default=1,
-        show_default=True,
-        help="The recordings to work on at once; -1 uses all cores.",
-    ),
+_OUT = click.Option(
+    ["--out"],
+    type=click.Path(file_okay=False, path_type=Path),
+    default="results",
+    show_default=True,
+    help="The results folder. An unfinished run in it is continued.",
 )
 
 
@@ -108,96 +42,57 @@ def commands(context: click.Context) -> None:
         click.echo(context.get_help())
 
 
-@commands.command()
-@click.option("--tmin", type=float, help="The start of the window, in s.")
-@click.option("--tmax", type=float, help="Its end. By default the whole epoch is used.")
-@click.option(
-    "--baseline",
-    type=(float, float),
-    metavar="START STOP",
-    help="Subtract the mean of these times, in s, and take them as the noise.",
-)
-@click.option(
-    "--condition",
-    "conditions",
-    multiple=True,
-    metavar="NAME",
-    help="Map this condition, and not all. It can be repeated.",
-)
-@click.option(
-    "--difference",
-    "differences",
-    nargs=2,
-    multiple=True,
-    metavar="A B",
-    help="Also map condition A minus condition B. It can be repeated.",
-)
-@_study
-def erp(**arguments: Any) -> int:
-    """Map evoked responses.
+def _add(
+    name: str,
+    function: Callable,
+    text: str,
+    example: str,
+    first: Sequence[click.Parameter] = (_INPUTS, _OUT),
+    tell: Callable[[Any], int] = tell_results,
+) -> None:
+    """Add a command, which calls ``function`` and gives ``tell`` its result."""
 
-    INPUTS are files of averages or epochs (FIF, EEGLAB), folders of them, or a BIDS
-    folder. For example:
+    def call(**arguments: Any) -> int:
+        try:
+            with showing_warnings(command):
+                return tell(function(**arguments, verbose="info"))
+        except Exception as error:
+            if os.environ.get("MNE_MPLS_DEBUG"):
+                raise
+            click.echo(explain(error, command), err=True)
+            return 1
 
-    \b
-      mne-mpls erp faces-ave.fif --tmin 0.13 --tmax 0.2 --out results
-    """  # noqa: D301 (click reads the backspace)
-    return _run("erp", **arguments)
-
-
-@commands.command()
-@click.option(
-    "--band",
-    "bands",
-    type=(str, float, float),
-    multiple=True,
-    metavar="NAME LOW HIGH",
-    help="A band in Hz. It can be repeated. By default delta, theta, alpha, beta and "
-    "gamma.",
-)
-@click.option(
-    "--relative", is_flag=True, help="Divide by each recording's power in all bands."
-)
-@_study
-def rest(**arguments: Any) -> int:
-    """Map the power of rhythms.
-
-    INPUTS are recordings that MNE reads (EDF, BDF, BrainVision, EEGLAB, FIF and more),
-    folders of them, or a BIDS folder. For example:
-
-    \b
-      mne-mpls rest *.edf --band theta 4 8 --design subjects.csv --out results
-    """  # noqa: D301
-    return _run("rest", **arguments)
-
-
-@commands.command()
-@_results
-def demo(out: Path, overwrite: bool) -> int:
-    """Simulate an N170, and map it.
-
-    The recording is saved in the results folder as faces-ave.fif.
-    """
-    from .demo import run_demo
-
-    return run_demo(out, overwrite)
-
-
-def _run(
-    command: str,
-    inputs: Sequence[Path],
-    design: Path | None,
-    task: str | None,
-    out: Path,
-    overwrite: bool,
-    jobs: int,
-    **options: Any,
-) -> int:
-    from .run import run_study
-
-    return run_study(
-        Options(command, **options), inputs, design, task, out, overwrite, jobs
+    command = click.Command(
+        name,
+        callback=call,
+        params=[*first, *flags_of(function)],
+        help=f"{text} For example:\n\n\b\n  mne-mpls {name} {example}",
     )
+    commands.add_command(command)
+
+
+_add(
+    "erp",
+    mne_mpls.run_erp_study,
+    "Map evoked responses.\n\nINPUTS are files of averages, epochs or data with "
+    "events, folders of them, or a BIDS folder.",
+    "faces-ave.fif --tmin 0.15 --tmax 0.18 --out results",
+)
+_add(
+    "rest",
+    mne_mpls.run_rest_study,
+    "Map the power of rhythms.\n\nINPUTS are continuous recordings or epochs, folders "
+    "of them, or a BIDS folder.",
+    "*.edf --band theta 4 8 --design subjects.csv --out results",
+)
+_add(
+    "demo",
+    mne_mpls.run_demo_study,
+    "Simulate an N170, and map it.\n\nThe recording is saved in the results folder as "
+    "faces-ave.fif.",
+    "--out results",
+    [_OUT],
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -214,10 +109,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         status, text = error.exit_code, f"Error: {printable(error.format_message())}"
     except (click.Abort, KeyboardInterrupt):
         status, text = 130, "Interrupted. Run the same command again to continue."
-    except Exception as error:
-        if os.environ.get("MNE_MPLS_DEBUG"):
-            raise
-        status, text = 1, f"Error: {explain(error)}"
     finally:
         signal.signal(signal.SIGTERM, handler)
     click.echo(text, err=True)

@@ -1,59 +1,63 @@
-"""What a run prints when it ends."""
+"""What a command prints."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import click
 
-from .._sensors.names import listed
-from .folder import REPORT, Folder, Record
-from .messages import printable
-from .plan import Entry
+import mne_mpls
+
+from .flags import in_flags, printable
 
 _MOST_LINES = 12
+_FAILED = "Failed: "  # how the warning about a recording that is left out begins
 
 
-def tell_results(done: list[Entry], folder: Folder) -> None:
-    """Print the recordings' warnings, and if the maps are few, each one's peak."""
-    warned, lines = [], []
-    for entry in done:
-        record = folder.record(entry.folder)
-        warned += [(entry.title, text) for text in record["warnings"]]
-        for one in record["maps"]:
-            name = f"{entry.title}, {one.get('band') or one['condition']}"
-            lines.append(f"{name}: {_describe(one['peaks'])}")
-    _tell("Warning", warned, 3)
-    if len(lines) <= _MOST_LINES:
-        click.echo("\n".join(map(printable, lines)))
-    click.echo(printable(f"Wrote {folder.path / REPORT}"))
+@contextmanager
+def showing_warnings(command: click.Command) -> Iterator[None]:
+    """Print each warning of the library as one line."""
+
+    def show(message: Any, *details: Any, **more: Any) -> None:
+        text = in_flags(str(message), command)
+        kind = "Error" if text.startswith(_FAILED) else "Warning"
+        click.echo(f"{kind}: {text.removeprefix(_FAILED)}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.showwarning = show
+        yield
 
 
-def tell_warnings(texts: Iterable[str]) -> None:
-    """Print warnings about the run as a whole."""
-    for text in texts:
-        click.echo(f"Warning: {text}", err=True)
+def explain(error: Exception, command: click.Command) -> str:
+    """Say what went wrong. Errors that are not written for users get their class."""
+    text = str(error)
+    if not text or not isinstance(
+        error, ValueError | OSError | RuntimeError | MemoryError
+    ):
+        text = f"{type(error).__name__}: {text}".rstrip(": ")
+    lines = [text, *getattr(error, "__notes__", ())]
+    return "\n".join(f"Error: {in_flags(line, command)}" for line in lines)
 
 
-def tell_failures(failures: list[Record]) -> None:
-    """Print every recording that failed."""
-    _tell(
-        "Error", [(one["recording"], one["reason"]) for one in failures], len(failures)
-    )
-
-
-def _tell(kind: str, remarks: list[tuple[str, str]], most: int) -> None:
-    """Print each text once, with the recordings that it concerns."""
-    names = defaultdict(list)
-    for name, text in remarks:
-        names[text].append(name)
-    for text, own in names.items():
-        click.echo(printable(f"{kind}: {listed(own, most)}: {text}"), err=True)
-
-
-def _describe(peaks: list[Record]) -> str:
-    if not peaks:
-        return "the map is empty"
-    peak = peaks[0]
-    place = "MNI ({:.0f}, {:.0f}, {:.0f})".format(*peak["mni"])
-    where = " at ".join(filter(None, [peak["region"], place]))
-    return where + (f", within {peak['radius']:.0f} mm" if peak["radius"] else "")
+def tell_results(results: "mne_mpls.Results") -> int:
+    """Print each map's peak, if the maps are few, and return the exit status."""
+    peaks = results.peaks.query("rank == 1")
+    naming = ["recording", "subject", "band", "component", "condition", "method"]
+    names = [
+        name
+        for name in naming
+        if name in peaks and (name in naming[::2] or peaks[name].nunique() > 1)
+    ]
+    for peak in peaks.to_dict("records") if len(peaks) <= _MOST_LINES else ():
+        title = ", ".join(dict.fromkeys(filter(None, (peak[n] for n in names))))
+        place = "MNI ({x:z.0f}, {y:z.0f}, {z:z.0f})".format_map(peak)
+        where = " at ".join(filter(None, [peak["region"], place]))
+        if peak["probability"] < 0.5:
+            where = f"no clear source (the map is largest in {where})"
+        elif peak["radius"] > 0:
+            where += f", within {peak['radius']:.0f} mm"
+        click.echo(printable(f"{title}: {where}"))
+    click.echo(printable(f"Wrote {results.path / 'report.html'}"))
+    return int(len(results.failures) > 0)

@@ -6,9 +6,10 @@ from typing import Protocol, TypeAlias
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.transforms import apply_trans, invert_transform
 
-from .._standard.anatomy import SUBJECT, head_to_template
+from .._standard.anatomy import SUBJECT, head_to_template, read_part
 from .._utils.checks import check_type
 from .._utils.warnings import warn
 
@@ -43,6 +44,8 @@ class HasForward(Protocol):
 
 
 ForwardLike: TypeAlias = mne.Forward | HasForward
+SourcesLike: TypeAlias = ForwardLike | mne.SourceSpaces
+KNOWN_MNI = "mpls_mni"  # the key of src.info under which stored results put the places
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Sources:
     vertices: list[np.ndarray]
     head: np.ndarray  # positions in m
     mri: np.ndarray
+    known_mni: np.ndarray | None = None  # in mm
 
     def __len__(self) -> int:
         return len(self.head)
@@ -105,9 +109,16 @@ class Sources:
 
     def mni(self, subjects_dir: str | Path | None = None) -> np.ndarray:
         """Return the positions in MNI space, in mm."""
+        if self.known_mni is not None:
+            return self.known_mni
         if self.subject == SUBJECT:
             return 1000 * self.mri
-        if folder := self.folder(subjects_dir):
+        if np.isnan(self.mri).any() and subjects_dir is not None:
+            raise ValueError(
+                "These sources are in head coordinates, which do not tell where they "
+                "lie in the subject's MRI. Pass the forward model in their place."
+            )
+        if (folder := self.folder(subjects_dir)) and not np.isnan(self.mri).any():
             to_mni = mne.read_talxfm(self.subject, folder.parent, verbose=False)
             return 1000 * apply_trans(to_mni, self.mri)
         warn(
@@ -125,18 +136,48 @@ def as_forward(fwd: ForwardLike) -> mne.Forward:
     return fwd
 
 
-def read_sources(fwd: ForwardLike) -> Sources:
-    """Describe the sources of a forward model or a prepared inverse."""
-    fwd = as_forward(fwd)
-    src = fwd["src"]
-    head = np.array(fwd["source_rr"], float)
+def read_sources(fwd: SourcesLike) -> Sources:
+    """Describe the sources of a forward model, a prepared inverse or a source space."""
+    if isinstance(fwd, mne.SourceSpaces):
+        src, (head, mri) = fwd, _both_frames(fwd)
+    else:
+        fwd = as_forward(fwd)
+        src, head = fwd["src"], np.array(fwd["source_rr"], float)
+        mri = apply_trans(invert_transform(fwd["mri_head_t"]), head)
     return Sources(
         kind="volume" if src.kind == "discrete" else src.kind,
         subject=src[0].get("subject_his_id"),
         vertices=[space["vertno"].copy() for space in src],
         head=head,
-        mri=apply_trans(invert_transform(fwd["mri_head_t"]), head),
+        mri=mri,
+        known_mni=src.info.get(KNOWN_MNI),
     )
+
+
+def _both_frames(src: mne.SourceSpaces) -> tuple[np.ndarray, np.ndarray]:
+    """Return a source space's positions in the head, and in the MRI if they are known.
+
+    A source space holds only one of the two, and not the transform between them.
+    """
+    points = np.concatenate(
+        [space["rr"][space["vertno"]] for space in src], dtype=float
+    )
+    first = src[0]
+    if first["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
+        return apply_trans(invert_transform(head_to_template()), points), points
+    if "src_mri_t" in first:  # a grid, whose steps are given in the MRI
+        steps = np.indices(first["shape"]).reshape(3, -1, order="F").T
+        known = apply_trans(first["src_mri_t"], steps)
+    elif first.get("subject_his_id") != SUBJECT:
+        return points, np.full_like(points, np.nan)
+    elif first["type"] == "surf":
+        hemi = "lh" if first["id"] == FIFF.FIFFV_MNE_SURF_LEFT_HEMI else "rh"
+        known = read_part("white", hemi)[0][: first["np"]] / 1000
+    else:
+        return points, apply_trans(head_to_template(), points)
+    moved = np.column_stack([first["rr"][: len(known)], np.ones(len(known))])
+    to_mri = np.linalg.lstsq(moved, known, rcond=None)[0]
+    return points, points @ to_mri[:3] + to_mri[3]
 
 
 def check_estimate(name: str, stc: Estimate) -> None:

@@ -9,7 +9,7 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from mne.utils import logger
 
-from .._sources.sources import Estimate, ForwardLike, read_sources
+from .._sources.sources import Estimate, SourcesLike, read_sources
 from .._summaries.peaks import Peak
 from .._utils.checks import check_option
 from . import _regions, _render
@@ -53,7 +53,7 @@ class _Keywords(TypedDict, total=False):
 @overload
 def plot_cortex(
     stc: Estimate,
-    fwd: ForwardLike,
+    fwd: SourcesLike,
     *,
     interactive: Literal[False] = False,
     **options: Unpack[_Keywords],
@@ -61,18 +61,18 @@ def plot_cortex(
 @overload
 def plot_cortex(
     stc: Estimate,
-    fwd: ForwardLike,
+    fwd: SourcesLike,
     *,
     interactive: Literal[True],
     **options: Unpack[_Keywords],
 ) -> "pyvista.Plotter": ...
 @overload
 def plot_cortex(
-    stc: Estimate, fwd: ForwardLike, *, interactive: bool, **options: Unpack[_Keywords]
+    stc: Estimate, fwd: SourcesLike, *, interactive: bool, **options: Unpack[_Keywords]
 ) -> "Figure | pyvista.Plotter": ...
 def plot_cortex(
     stc: Estimate,
-    fwd: ForwardLike,
+    fwd: SourcesLike,
     *,
     time: float | tuple[float, float] | None = None,
     views: str | Sequence[str] = ("frontal", "left", "right", "posterior"),
@@ -99,8 +99,8 @@ def plot_cortex(
     ----------
     stc : source estimate
         Of any kind. Volume sources are projected to the cortex within 12 mm of them.
-    fwd : mne.Forward | InverseMPLS
-        The forward model that it was computed with.
+    fwd : mne.Forward | InverseMPLS | mne.SourceSpaces
+        The forward model that it was computed with, or its sources.
     time : float | tuple of float | None
         As in :func:`plot_glass_brain`.
     views : str | list of str

@@ -81,6 +81,14 @@ def plot_fit(fit: FitMPLS, fwd: ForwardLike, *, time: float | None = None) -> Fi
     return figure
 
 
+def first_kind(info: mne.Info, used: list[str]) -> tuple[list[str], float, str]:
+    """Return the channels of one type, EEG if there is any, and their unit."""
+    types = info.get_channel_types(used)
+    kind = next(kind for kind in SENSOR_UNITS if kind in types)
+    picks = [name for name, own in zip(used, types, strict=True) if own == kind]
+    return picks, *SENSOR_UNITS[kind]
+
+
 def _located(info: mne.Info, fwd: mne.Forward) -> mne.Info:
     """Return a copy with the forward's positions, unless the channels have theirs."""
     info, montage = info.copy(), read_montage(info)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.ndimage import gaussian_filter, maximum_filter
 
-from .._sources.sources import Estimate, ForwardLike, read_sources
+from .._sources.sources import Estimate, SourcesLike, read_sources
 from .._summaries.peaks import Peak
 from .._utils.spacing import grid_spacing
 from ._captions import add_caption, choose_peaks, describe
@@ -38,7 +38,7 @@ _FADE = 0.1  # of the colour scale
 
 def plot_glass_brain(
     stc: Estimate,
-    fwd: ForwardLike,
+    fwd: SourcesLike,
     *,
     time: float | tuple[float, float] | None = None,
     views: str | Sequence[str] = ("sagittal", "coronal", "axial"),
@@ -60,8 +60,8 @@ def plot_glass_brain(
     stc : source estimate
         Of any kind. Vectors are shown by their length, and signed values with their
         sign.
-    fwd : mne.Forward | InverseMPLS
-        The forward model that it was computed with.
+    fwd : mne.Forward | InverseMPLS | mne.SourceSpaces
+        The forward model that it was computed with, or its sources.
     time : float | tuple of float | None
         A time in s, or a window to average over. By default the time of the largest
         value.

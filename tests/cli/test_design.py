@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_mpls._cli.plan import plan_entries
 from mne_mpls._files.finding import find_files, name_files
+from mne_mpls._study.plan import plan_entries
 from mne_mpls._utils.warnings import collect_warnings
 
 pytestmark = pytest.mark.floors
@@ -20,13 +20,13 @@ TABLE = [
 ]
 
 
-def plan(folder, content, names=None, is_rest=True):
+def plan(folder, content, names=None, takes_events=False):
     design = folder / "design.csv"
     if content is not None:
         design.write_bytes(content.encode() if isinstance(content, str) else content)
     files = [folder / name for name in names or [row[0] for row in TABLE]]
     with collect_warnings() as warnings:
-        entries = plan_entries(files, design, is_rest)
+        entries = plan_entries(files, design, takes_events)
     return [[e.name, e.subject, e.group, *e.conditions] for e in entries], warnings
 
 

@@ -19,11 +19,11 @@ from recordings import assert_same, cap_forward
 from scipy.io import loadmat, savemat
 
 import mne_mpls
-from mne_mpls._cli.conditions import read_conditions
-from mne_mpls._cli.options import Options
-from mne_mpls._cli.plan import Entry
-from mne_mpls._cli.report.methods import MODELS
 from mne_mpls._models.table import METHODS
+from mne_mpls._report.methods import MODELS
+from mne_mpls._study.analyses import ErpOptions
+from mne_mpls._study.conditions import read_conditions
+from mne_mpls._study.entry import Entry
 from mne_mpls._utils.warnings import collect_warnings
 
 
@@ -116,8 +116,9 @@ def test_epochs_are_averaged_by_name_and_by_tag(surface, tmp_path, name):
     epochs = mne.EpochsArray(data, info, events, -0.1, codes)
     path = tmp_path / name
     epochs.export(path) if name.endswith(".set") else epochs.save(path)
-    options = Options("erp", differences=(("inverted", "face"),))
-    conditions, (difference,) = read_conditions(Entry(path, name), options)
+    options = ErpOptions(differences=(("inverted", "face"),))
+    found = read_conditions(Entry(path, name), options)
+    conditions, (difference,) = found.averages, found.differences
     assert [(one.comment, one.nave) for one in conditions] == [(c, 2) for c in codes]
     for one, size in zip([*conditions, difference], (1, 2, 3, 1.5), strict=True):
         assert_same(one, size * evoked.data, 1e-5)
@@ -130,7 +131,7 @@ def test_an_eeglab_set_of_one_epoch_is_an_average(surface, tmp_path):
     )
     fields = {k: v for k, v in loadmat(path).items() if not k.startswith("__")}
     savemat(path, fields | dict(xmin=-0.1, xmax=evoked.times[-1]))
-    ((found,), _) = read_conditions(Entry(path, path.name), Options("erp"))
+    (found,) = read_conditions(Entry(path, path.name), ErpOptions()).averages
     np.testing.assert_allclose(found.times, evoked.times)
     assert_same(found, evoked, 1e-5)
 
@@ -138,7 +139,7 @@ def test_an_eeglab_set_of_one_epoch_is_an_average(surface, tmp_path):
 def test_the_readers_warning_about_a_cut_file_is_passed_on(averages):
     averages.write_bytes(averages.read_bytes()[:-24])
     with collect_warnings() as warnings:
-        read_conditions(Entry(averages, averages.name), Options("erp"))
+        read_conditions(Entry(averages, averages.name), ErpOptions())
     assert any("Invalid tag" in text for text in warnings)
 
 

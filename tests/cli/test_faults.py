@@ -20,7 +20,8 @@ from command_line import (
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mne_mpls._cli.folder import Folder, file_names
+from mne_mpls._results.folder import locked
+from mne_mpls._results.layout import file_names
 
 BAND = ("--band", "theta", 4, 8)
 
@@ -61,7 +62,7 @@ def test_bad_input_gets_one_line_and_changes_nothing(
     monkeypatch.chdir(tmp_path)
     for name in ("empty", "results"):
         Path(name).mkdir()
-    Path("results/report.html").write_text("earlier")
+    Path("results/notes.html").write_text("earlier")
     Path("junk-ave.fif").write_bytes(bytes(range(256)) * 9)
     rhythms(surface).export("rest.edf")
     before = state(tmp_path)
@@ -109,7 +110,7 @@ def test_results_are_replaced_only_on_request(averages, own, tmp_path):
     assert "--overwrite" in run("demo", "--out", out).errors[0]
     result = out / "maps" / "two-ave" / "data-ave.fif"
     assert "would replace" in run("erp", result, *call, "--overwrite").errors[0]
-    with Folder(out, dict(options={}), True).claim([]):
+    with locked(out):
         assert "Another run" in run("erp", averages, *call, "--overwrite").errors[0]
     assert state(out) == before
     succeed("erp", averages.rename(tmp_path / "new-ave.fif"), *call, "--overwrite")
@@ -121,12 +122,12 @@ def test_results_are_replaced_only_on_request(averages, own, tmp_path):
     [
         ("faces-ave.fif", "not the demo's own"),
         ("group/mine.txt", "is no result of mne-mpls"),
-        ("settings.json", "format version 2"),
+        ("settings.json", "format version 99"),
     ],
 )
 def test_what_is_not_ours_is_never_replaced(tmp_path, name, cause):
     (tmp_path / name).parent.mkdir(exist_ok=True)
-    (tmp_path / name).write_text('{"format": "mne-mpls results", "format_version": 2}')
+    (tmp_path / name).write_text('{"format": "mne-mpls results", "format_version": 99}')
     before = state(tmp_path)
     assert cause in run("demo", "--out", tmp_path, "--overwrite").errors[0]
     assert state(tmp_path) == before

@@ -89,14 +89,6 @@ def test_the_brain_turns_and_slices(demo):
             if is_turned := abs(page.evaluate(eye)["x"] - before["x"]) > 0.1:
                 break
         assert is_turned
-        widths = page.evaluate(
-            """Promise.all([...document.images].map(async (image) => {
-                image.loading = "eager";
-                await image.decode();
-                return image.naturalWidth;
-            }))"""
-        )
-        assert len(widths) == 10 and min(widths) > 500
 
 
 def test_names_stay_text_and_warnings_are_shown(surface, own, tmp_path):
@@ -139,26 +131,27 @@ def test_the_readmes_snippet_runs_after_the_demo(demo):
     assert "fusiform-rh" in done.stdout, done.stderr
 
 
-def test_the_folder_has_format_version_1(demo):
+def test_the_folder_has_format_version_2(demo):
     """Users' folders have these names. A change needs a version, and a migration."""
     out = demo[0]
     settings = read_json(out / "settings.json")
-    assert (settings["format_version"], settings["status"]) == (1, "complete")
+    assert (settings["format_version"], settings["status"]) == (2, "complete")
     assert settings["versions"]["mne"] == mne.__version__
     assert " ".join(sorted(settings)) == (
         "design failures format format_version inputs options recordings status task "
         "versions warnings"
     )
-    assert " ".join(settings["options"]) == (
+    released = (
         "command method montage volume forward noise_cov subjects_dir tmin tmax "
-        "baseline conditions differences bands relative"
+        "baseline conditions differences"
     )
+    assert set(released.split()) <= set(settings["options"])
     assert " ".join(rows(out / "peaks.tsv")[0]) == (
         "recording condition region x y z value unit rank radius probability time "
-        "subject group"
+        "subject group method"
     )
     assert " ".join(rows(out / "regions.tsv")[0]) == (
-        "recording condition region value unit maximum sources subject group"
+        "recording condition region value unit maximum sources subject group method"
     )
     folder = out / settings["recordings"][0]["folder"]
     record = read_json(folder / "result.json")

@@ -20,8 +20,8 @@ from recordings import assert_same, cap_forward
 from scipy import sparse, stats
 
 import mne_mpls
-from mne_mpls._cli.contrasts import list_contrasts, run_test
-from mne_mpls._cli.group import _pair_conditions
+from mne_mpls._study.group.contrasts import list_contrasts, run_test
+from mne_mpls._study.group.maps import _pair_conditions
 
 THETA = ("--band", "theta", 4, 8)
 

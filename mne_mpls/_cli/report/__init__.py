@@ -1,1 +1,0 @@
-"""report.html: its pictures, its brain viewer and its methods paragraph."""

@@ -1,0 +1,1 @@
+"""The report, its methods text and its figures, made from results alone."""

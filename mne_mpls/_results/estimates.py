@@ -1,0 +1,36 @@
+"""Estimates and their sources as files."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from .._sources.sources import Estimate
+from .._summaries.units import with_unit
+from .layout import Files
+from .records import MapRecord
+
+
+def saved(save: Callable[[Path], object]) -> Files:
+    """Return the files that a function writes to a folder."""
+    with tempfile.TemporaryDirectory(prefix="mne-mpls-") as folder:
+        save(Path(folder))
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def estimate_files(stem: str, stc: Estimate) -> Files:
+    """Return an estimate's files. An ``.stc`` holds two hemispheres or one volume."""
+    parts = {mne.SourceEstimate: 2, mne.VolSourceEstimate: 1}.get(type(stc))
+    if parts == len(stc.vertices):
+        return saved(lambda folder: stc.save(folder / stem, verbose=False))
+    name = f"{stem}-stc.h5"
+    return saved(lambda folder: stc.save(folder / name, ftype="h5", verbose=False))
+
+
+def read_estimate(folder: Path, described: MapRecord) -> Estimate:
+    """Read a stored map. MNE's files hold single precision, too little for squares."""
+    stc = mne.read_source_estimate(folder / described.estimate)
+    stc.data = stc.data.astype(np.float64)
+    return with_unit(stc, described.unit)

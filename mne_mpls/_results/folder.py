@@ -1,0 +1,179 @@
+"""The folder of a run, which never holds half a result.
+
+Each recording has a folder of its own, which counts once its record is there.
+"""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from .group_records import GroupRecord
+from .layout import (
+    GROUP,
+    MAPS,
+    METHODS,
+    PEAKS,
+    PLACES,
+    RECORD,
+    REGIONS,
+    REPORT,
+    SETTINGS,
+    SOURCES,
+    Files,
+    Settings,
+    read_json,
+    read_settings,
+    to_json,
+)
+from .ledger import Ledger, in_the_way
+from .records import RecordingRecord
+
+_SUMMARIES = (SETTINGS, REPORT, METHODS, PEAKS, REGIONS, SOURCES, PLACES)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other runs out of a folder."""
+    digest = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+    lock = FileLock(Path(tempfile.gettempdir()) / f"mne-mpls-{digest}.lock", 0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise RuntimeError(f"Another run is writing to {path}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+
+
+class Folder:
+    """The folder of one run. Nothing in it changes before there is a result."""
+
+    def __init__(self, path: Path, settings: Settings, overwrite: bool) -> None:
+        self.path, self.settings = path, settings
+        self._overwrite, self._continues, self._has_begun = overwrite, False, False
+        self._places: Collection[str] = ()
+
+    @contextmanager
+    def claim(self, names: Collection[str]) -> Iterator[None]:
+        """Keep other runs out, if the recordings' folders ``names`` may be written."""
+        with locked(self.path):
+            self._places = {f"{MAPS}/{name}" for name in names}
+            self._check_way()
+            self._check_earlier()
+            yield
+
+    def holds(self, name: str, fingerprint: str) -> bool:
+        """Tell whether an earlier part of this run has made a recording's result."""
+        if not self._continues:
+            return False
+        try:
+            files = json.loads((self.path / MAPS / name / RECORD).read_bytes())["files"]
+            is_same = self.record(name).fingerprint == fingerprint
+        except (OSError, ValueError):
+            return False
+        return is_same and all((self.path / MAPS / name / f).is_file() for f in files)
+
+    def record(self, name: str) -> RecordingRecord:
+        """Return a recording's record."""
+        return read_json(self.path / MAPS / name / RECORD, RecordingRecord)
+
+    def store(
+        self, place: str, record: RecordingRecord | GroupRecord, files: Files
+    ) -> None:
+        """Write a folder such as ``maps/name``, all of it or nothing."""
+        self._begin()
+        described = to_json(asdict(record) | dict(files=sorted(files)))
+        self._ledger.write_folder(place, files | {RECORD: described})
+
+    def write(self, name: str, chunks: Iterable[bytes]) -> None:
+        """Write a file, all of it or nothing."""
+        self._begin()
+        self._ledger.write(name, chunks)
+
+    def finish(self, settings: Settings) -> None:
+        """Note how the run ended."""
+        self.write(SETTINGS, [to_json(settings)])
+        self._ledger.tidy()
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.path)
+
+    def _check_way(self) -> None:
+        """Name what is in the way now, and not after hours of work."""
+        paths = (self.path, *self.path.absolute().parents)
+        nearest = next(path for path in paths if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise PermissionError(f"{nearest} is not a folder that can be written to.")
+        read_settings(self.path)  # refuses a later format
+        self._ledger.check(_SUMMARIES)
+        for place in (MAPS, GROUP, *self._places):
+            path = self.path / place
+            if os.path.lexists(path) and not path.is_dir():
+                raise in_the_way(path)
+            if place != MAPS and path.is_dir():
+                self._ledger.check(written := self._ledger.names(place))
+                if not written and any(path.iterdir()):
+                    raise in_the_way(path)
+
+    def _check_earlier(self) -> None:
+        """Decide whether an earlier run is continued, replaced or left alone."""
+        earlier = read_settings(self.path)
+        stored = {
+            name.removesuffix(f"/{RECORD}")
+            for name in self._ledger.names()
+            if name.startswith(MAPS) and name.endswith(RECORD)
+            if (self.path / name).exists()
+        }
+        status, changed = None, []
+        if earlier is not None:
+            status, changed = earlier.status, _changes(earlier, self.settings)
+        # Overwriting may be in the very command that was interrupted.
+        is_open = status == "running" or (status == "partial" and not self._overwrite)
+        self._continues = is_open and not changed
+        if self._overwrite or (self._continues and stored <= set(self._places)):
+            return
+        if is_open:
+            what = f"options ({', '.join(changed)})" if changed else "recordings"
+            raise FileExistsError(
+                f"{self.path} holds an unfinished run with other {what}. Repeat its "
+                "command to continue it, set `overwrite`, or choose another `out`."
+            )
+        if stored or earlier is not None:
+            raise FileExistsError(
+                f"{self.path} already holds results. Set `overwrite` to replace them, "
+                "or choose another `out`."
+            )
+
+    def _begin(self) -> None:
+        """Clear what is to be replaced, in an order that can be interrupted."""
+        if self._has_begun:
+            return
+        self._has_begun = True
+        self.path.mkdir(parents=True, exist_ok=True)
+        kept = set(self._places if self._continues else ())
+        self._ledger.remove(
+            name
+            for name in self._ledger.names()
+            if name != SETTINGS and name.rpartition("/")[0] not in kept
+        )
+        self._ledger.tidy()
+        self.write(SETTINGS, [to_json(replace(self.settings, status="running"))])
+
+
+def _changes(earlier: Settings, now: Settings) -> list[str]:
+    """Return the options that differ. One that came with a later release cannot."""
+    options: dict[str, Any] = json.loads(to_json(now.options))
+    return [n for n, value in options.items() if earlier.options.get(n, value) != value]

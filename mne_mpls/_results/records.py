@@ -1,0 +1,70 @@
+"""The typed content of a recording's ``result.json``.
+
+A field that a format version lacks has a default, which is how its records are read.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._summaries.peaks import Peak
+from .usage import Usage
+
+
+@dataclass(kw_only=True)
+class MapRecord:
+    """A stored map. File names are those in its record's folder."""
+
+    estimate: str
+    image: str
+    unit: str
+    peaks: list[Peak]
+    regions: dict[str, tuple[float, float, int]]  # mean, maximum and sources
+    condition: str = ""
+    band: str = ""
+    component: str = ""  # the name of its window
+    method: str = ""
+    is_difference: bool = False
+    trials: float | None = None
+    window: tuple[float, float] | None = None
+    fit: dict[str, Any] = field(default_factory=dict)  # settings and outcome
+    fitted: str = ""  # the file of what its sources give at the sensors
+
+    @property
+    def measure(self) -> str:
+        """The band or the named window."""
+        return self.band or self.component
+
+    @property
+    def label(self) -> str:
+        """What tells it from its recording's other maps."""
+        return ", ".join(filter(None, [self.measure, self.condition]))
+
+
+@dataclass(kw_only=True)
+class Sensors:
+    """A recording's channels, and the files of their data."""
+
+    unused: list[str] = field(default_factory=list)
+    electrodes: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    passband: tuple[float, float] | None = None  # Hz, as the file states it
+    sfreq: float | None = None
+    description: str = ""
+    spectra: dict[str, str] = field(default_factory=dict)  # a table a condition
+
+
+@dataclass(kw_only=True)
+class RecordingRecord:
+    """All that was made of a recording."""
+
+    recording: str
+    file: str
+    title: str = ""  # a name that no other recording has
+    subject: str = ""
+    group: str = ""
+    fingerprint: str = ""
+    warnings: list[str] = field(default_factory=list)
+    usage: list[Usage] = field(default_factory=list)
+    sensors: Sensors = field(default_factory=Sensors)
+    solved_with: list[str] = field(default_factory=list)
+    maps: list[MapRecord] = field(default_factory=list)
+    compared: list[MapRecord] = field(default_factory=list)  # by the other methods

@@ -1,0 +1,53 @@
+"""Tables that spreadsheets and programs both read rightly."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._utils.texts import printable
+
+# The columns that hold names, which stay text even where they look like numbers.
+_NAMES = (
+    *("recording", "subject", "group", "condition", "band", "component", "method"),
+    *("region", "regions", "contrast", "unit", "file", "files"),
+)
+
+
+def to_tsv(header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
+    """Return a file's content. ``None`` is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows([_cell(row[name]) for name in header] for row in rows)
+    # Without the mark, spreadsheets misread whatever is not ASCII.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def read_tsv(path: Path) -> pd.DataFrame:
+    """Read a table back, with its names as they were given."""
+    table = pd.read_csv(
+        path,
+        sep="\t",
+        encoding="utf-8-sig",
+        dtype=dict.fromkeys(_NAMES, str),
+        keep_default_na=False,
+        na_values=[""],
+    )
+    for name in table.columns.intersection(_NAMES):
+        table[name] = [_unguarded(cell) for cell in table[name].fillna("")]
+    return table.rename(columns=_unguarded)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):  # a spreadsheet would take these for formulas
+        return re.sub(r"^(?=\s*[=+\-@])", "'", printable(value))
+    return "" if value is None or value != value else f"{value:.6g}"
+
+
+def _unguarded(cell: str) -> str:
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell)

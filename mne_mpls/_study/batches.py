@@ -1,0 +1,97 @@
+"""Map the recordings that are not yet done, and store each as it comes."""
+
+import hashlib
+import os
+import signal
+import threading
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from .. import __version__
+from .._results.folder import Folder
+from .._results.layout import FORMAT_VERSION, MAPS, to_json
+from .entry import Entry
+from .mapping import Mapped, analysis_of, map_entries
+from .options import Options
+
+
+def map_all(
+    entries: list[Entry],
+    options: Options,
+    folder: Folder,
+    n_jobs: int | None,
+    is_shown: bool,
+) -> dict[Entry, str]:
+    """Return the reason for each recording that failed."""
+    batches = defaultdict(list)
+    for entry in entries:
+        batches[analysis_of(options).batch_of(entry)].append(entry)
+    stamp, due, prints = stamp_models(options), [], {}
+    for batch in batches.values():
+        files = [_stamp(entry.parts()) for entry in batch]
+        made_from = to_json([__version__, FORMAT_VERSION, stamp, files, batch])
+        prints.update(dict.fromkeys(batch, hashlib.sha256(made_from).hexdigest()))
+        if not all(folder.holds(entry.folder, prints[entry]) for entry in batch):
+            due.append(batch)
+    if (count := len(entries) - sum(map(len, due))) and is_shown:
+        tqdm.write(f"Continuing: {count} of {len(entries)} recordings are done.")
+
+    errors, is_one = {}, len(due) < 2
+    parallel = Parallel(1 if is_one else n_jobs, return_as="generator_unordered")
+    with _deaf():  # workers that start so are ended without a traceback each
+        finished = parallel(delayed(map_entries)(b, options, stamp) for b in due)
+    shown = dict(unit="file", leave=False, disable=is_one or not is_shown)
+    with (
+        warnings.catch_warnings(),
+        closing(finished),
+        tqdm(desc="Recordings", total=len(entries), initial=count, **shown) as bar,
+    ):
+        warnings.filterwarnings("ignore", module="joblib")  # of jobs that Ctrl-C ends
+        for results in finished:
+            for result in results:
+                if result.error is None:
+                    _store(result, prints[result.entry], folder)
+                else:
+                    errors[result.entry] = result.error
+            bar.update(len(results))
+    return {entry: errors[entry] for entry in entries if entry in errors}
+
+
+def stamp_models(options: Options) -> str:
+    """Return a text that changes with the files that the options name."""
+    named = [value for value in vars(options).values() if isinstance(value, Path)]
+    return _stamp(filter(None, [*named, options.montage]))
+
+
+@contextmanager
+def _deaf() -> Iterator[None]:
+    """Ignore Ctrl-C for a moment, where that can be done."""
+    handler = signal.getsignal(signal.SIGINT)
+    is_able = threading.current_thread() is threading.main_thread()
+    if is_able := is_able and handler is not None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        if is_able:
+            signal.signal(signal.SIGINT, handler)
+
+
+def _store(result: Mapped, fingerprint: str, folder: Folder) -> None:
+    name, record = result.entry.folder, result.record
+    # A file that fails again has left the model of its subject's others as it was.
+    is_held = folder.holds(name, fingerprint)
+    if not is_held or folder.record(name).solved_with != record.solved_with:
+        record.fingerprint = fingerprint
+        folder.store(f"{MAPS}/{name}", record, result.files)
+
+
+def _stamp(paths: Iterable[Path | str]) -> str:
+    found = [os.stat(path) for path in paths if os.path.exists(path)]
+    return " ".join(f"{one.st_size}@{one.st_mtime_ns}" for one in found)

@@ -1,0 +1,138 @@
+"""The sources that all maps of a run lie on, and the files that a map becomes."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Generic, TypeVar
+
+import mne
+import numpy as np
+from mne.transforms import invert_transform, transform_surface_to
+
+from .._inverse.operator import InverseMPLS, make_inverse_mpls
+from .._results.estimates import estimate_files, saved
+from .._results.images import Voxels, find_voxels, to_nifti
+from .._results.layout import PLACES, SOURCES, Files
+from .._results.records import MapRecord
+from .._results.tsv import to_tsv
+from .._sources.parcellation import name_regions
+from .._sources.sources import Estimate, Sources, read_sources
+from .._standard.anatomy import SUBJECT
+from .._summaries.peaks import Peak
+from .._summaries.snapshot import take_snapshot
+from .._summaries.units import unit_of
+from .._template.forward import make_template_forward
+from .._utils.warnings import collect_warnings
+from .opening import read_models
+from .options import Options
+
+# The units as the files spell them, where that is not their key: in ASCII, which any
+# program shows.
+_UNITS = dict(current="nAm", power="nAm^2", psd="nAm^2/Hz")
+# The template's sources are the same under any cap.
+_ANY_CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_Options = TypeVar("_Options", bound=Options)
+
+
+@dataclass(frozen=True)
+class Head(Generic[_Options]):
+    """The user's own forward model or the template, and their noise covariance."""
+
+    options: _Options
+    own: mne.Forward | None
+    noise_cov: mne.Covariance | None
+
+    def forward_for(self, info: mne.Info) -> mne.Forward:
+        """Return the model for a recording's channels."""
+        return self.own or make_template_forward(info, self.options.kind)
+
+    def inverse_for(self, info: mne.Info) -> InverseMPLS:
+        """Prepare that model."""
+        return make_inverse_mpls(info, self.forward_for(info), self.noise_cov)
+
+    @cached_property
+    def forward(self) -> mne.Forward:
+        """A forward model with the sources of all maps."""
+        info = mne.create_info(_ANY_CAP.split(), 100.0, "eeg")
+        return self.own or make_template_forward(info, self.options.kind)
+
+    @cached_property
+    def sources(self) -> Sources:
+        """Those sources."""
+        return read_sources(self.forward)
+
+    @cached_property
+    def mni(self) -> np.ndarray:
+        """Their places, in mm."""
+        with collect_warnings():  # each recording's peaks give the same warning
+            return self.sources.mni(self.options.subjects_dir)
+
+    @cached_property
+    def regions(self) -> np.ndarray:
+        """Each one's region, which is empty where there is none."""
+        everywhere = np.arange(len(self.sources))
+        names = name_regions(self.sources, everywhere, self.options.subjects_dir)
+        return np.array([name or "" for name in names])
+
+    @cached_property
+    def members(self) -> dict[str, np.ndarray]:
+        """Each region's sources."""
+        names = sorted(set(self.regions.tolist()) - {""})
+        return {name: np.flatnonzero(self.regions == name) for name in names}
+
+    @cached_property
+    def voxels(self) -> Voxels:
+        """The voxels around them."""
+        return find_voxels(self.mni)
+
+    def export(
+        self,
+        stem: str,
+        stc: Estimate,
+        peaks: list[Peak],
+        unit: str | None = None,
+        blend: bool = True,
+    ) -> tuple[MapRecord, Files]:
+        """Return a map's record and its files. It is shown at its peak."""
+        unit = unit or self.options.unit
+        factor = unit_of(stc, unit)[0]
+        sizes = factor * np.abs(stc.data).mean(axis=1)
+        files = estimate_files(stem, stc)
+        described = MapRecord(
+            estimate=min(files),
+            image=f"{stem}.nii.gz",
+            unit=unit,
+            peaks=peaks,
+            regions={
+                name: (sizes[own].mean(), sizes[own].max(), len(own))
+                for name, own in self.members.items()
+            },
+        )
+        values = factor * take_snapshot(stc, self.sources, None).values
+        image = to_nifti(self.voxels.fill(values, blend), spell_unit(unit))
+        return described, files | {described.image: image}
+
+    def source_files(self) -> Files:
+        """Return the source space, and the table of its places."""
+        src = self.forward["src"].copy()
+        # Without an MRI, only head coordinates tell roughly where a source is.
+        if self.sources.subject == SUBJECT or self.options.subjects_dir:
+            to_mri = invert_transform(self.forward["mri_head_t"])
+            for space in src:
+                transform_surface_to(space, "mri", to_mri)
+        rows = (
+            dict(zip("xyz", place, strict=True), region=region)
+            for place, region in zip(self.mni, self.regions, strict=True)
+        )
+        files = saved(lambda folder: src.save(folder / SOURCES))
+        return files | {PLACES: to_tsv((*"xyz", "region"), rows)}
+
+
+@lru_cache(maxsize=1)
+def get_head(options: _Options, stamp: str) -> Head[_Options]:
+    """Return the head, once in each process while its files have the same stamp."""
+    return Head(options, *read_models(options))
+
+
+def spell_unit(unit: str) -> str:
+    """Return a unit as the files have it."""
+    return _UNITS.get(unit, unit)

@@ -1,0 +1,144 @@
+"""What analyses share: their outline, and how a worker gathers a recording's results.
+
+A worker returns files and writes none, so it may run on another machine.
+"""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+from .._inverse.yardstick import ELORETA
+from .._results.folder import Folder
+from .._results.layout import Files, file_names
+from .._results.records import RecordingRecord
+from .._sources.sources import Estimate
+from .._summaries.fit import FitMPLS
+from .._summaries.peaks import find_peaks
+from .._utils.texts import explain, one_line
+from .._utils.verbosity import use_verbose
+from .._utils.warnings import collect_warnings, warn
+from ..viz._report import describe_fit
+from .entry import Entry
+from .group.subjects import GroupValues
+from .head import Head, get_head
+from .options import Options
+
+
+class Analysis(Protocol):
+    """The functions of an analysis's module."""
+
+    def check(self, options: Any) -> None:
+        """Refuse options that no recording could be mapped with."""
+
+    def batch_of(self, entry: Entry) -> Hashable:
+        """Return what the recordings that are solved together have in common."""
+
+    def map_batch(self, entries: Sequence[Entry], head: Head[Any]) -> list["Mapped"]:
+        """Map those recordings. A faulty one does not cost the others."""
+
+    def group_values(
+        self, entries: Sequence[Entry], folder: Folder, head: Head[Any]
+    ) -> GroupValues:
+        """Return each subject's values for the group, from the stored results."""
+
+
+@dataclass
+class Mapped:
+    """What came of a recording: its record and files, or the reason for none."""
+
+    entry: Entry
+    record: RecordingRecord = field(init=False)
+    files: Files = field(default_factory=dict)
+    error: str | None = None
+    _stems: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.record = RecordingRecord(
+            recording=self.entry.name,
+            file=str(self.entry.path),
+            title=self.entry.title,
+            subject=self.entry.subject,
+            group=self.entry.group,
+        )
+
+    def stem(self, name: str) -> str:
+        """Return a safe start for the names of files, which no others have."""
+        self._stems.append(name)
+        return file_names(self._stems)[-1]
+
+    def add_map(
+        self, head: Head[Any], name: str, stc: Estimate, fit: FitMPLS, **facts: Any
+    ) -> None:
+        """Add a map of the run's method. ``facts`` are fields of its record."""
+        if not stc.data.any():  # in the group it would be a person with no activity
+            raise ValueError(f"The data of {fit.fitted.comment!r} are all zero.")
+        described, files = head.export(self.stem(name), stc, fit.peaks)
+        self.files |= files
+        self.record.maps.append(
+            replace(described, method=fit.method, fit=describe_fit(fit), **facts)
+        )
+
+    def add_compared(
+        self,
+        head: Head[Any],
+        name: str,
+        solve: Callable[[str], tuple[Estimate, FitMPLS]],
+        eloreta: Callable[[], Estimate],
+        **facts: Any,
+    ) -> None:
+        """Add the same map by each compared method. One that fails is told of."""
+        for method in head.options.compare:
+            try:
+                with collect_warnings() as caught:
+                    stc, fit = (eloreta(), None) if method == ELORETA else solve(method)
+            except (ValueError, RuntimeError) as error:
+                warn(f"There is no map by {method}. {explain(error)}")
+                continue
+            for text in caught:
+                warn(f"With {method}: {text}")
+            place = dict(subjects_dir=head.options.subjects_dir)
+            peaks = fit.peaks if fit else find_peaks(stc, head.forward, **place)
+            described, files = head.export(self.stem(f"{name} {method}"), stc, peaks)
+            self.files |= files
+            fitted = describe_fit(fit) if fit else {}
+            self.record.compared.append(
+                replace(described, method=method, fit=fitted, **facts)
+            )
+
+
+def analysis_of(options: Options) -> Analysis:
+    """Return the module that does the analysis."""
+    return cast(Analysis, import_module(f".{options.command}", __package__))
+
+
+def map_entries(entries: Sequence[Entry], options: Options, stamp: str) -> list[Mapped]:
+    """Map a batch of recordings, in a worker."""
+    with use_verbose("warning"):
+        return analysis_of(options).map_batch(entries, get_head(options, stamp))
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Gather the warnings that concern a user."""
+    texts: list[str] = []
+    with collect_warnings() as caught, warnings.catch_warnings():
+        for category in (FutureWarning, DeprecationWarning):
+            warnings.simplefilter("ignore", category)
+        yield texts
+    texts += dict.fromkeys(map(one_line, caught))
+
+
+@contextmanager
+def attempt(*results: Mapped) -> Iterator[None]:
+    """Give recordings the warnings and the error of a step, and go on."""
+    with noting() as texts:
+        try:
+            yield
+        except Exception as error:
+            for result in results:
+                result.error, result.files = explain(error), {}
+    for record in (result.record for result in results):
+        record.warnings += [text for text in texts if text not in record.warnings]

@@ -1,0 +1,95 @@
+"""The options that all analyses have."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, Literal, TypeAlias
+
+from .._files.options import ReadingOptions
+from .._utils.options import option
+from .group_options import GroupOptions
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Inputs: TypeAlias = PathLike | Iterable[PathLike]
+Verbose: TypeAlias = bool | str | int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(ReadingOptions, GroupOptions):
+    """All that decides the results. ``settings.json`` keeps these names."""
+
+    command: ClassVar[str]  # which is also the name of the analysis's module
+    takes_events: ClassVar[bool]  # whether its data are locked to events
+
+    conditions: tuple[str, ...] = option(
+        (), "Map these conditions, and not all.", "--condition", metavar="NAME"
+    )
+    method: str = option(
+        "slasso",
+        "The inverse method, such as nn_slasso, lasso or loreta.",
+        metavar="NAME",
+    )
+    adaptive: bool | None = option(
+        None,
+        "Whether the penalties' weights are learned from the data. Without them, a "
+        "method is the paper's model. By default the method decides.",
+        "--adaptive/--no-adaptive",
+    )
+    compare: tuple[str, ...] = option(
+        (),
+        "Other methods to show beside it, or eloreta for MNE's eLORETA.",
+        metavar="NAME",
+    )
+    volume: bool = option(
+        False,
+        "Put the template's sources on a grid, and not on the cortical surface.",
+        "--volume/--surface",
+    )
+    forward: Path | None = option(
+        None,
+        "The file of your own forward model, for all recordings.",
+        "--forward",
+        "--fwd",
+    )
+    noise_cov: Path | None = option(
+        None,
+        "The file of your own noise covariance, for all recordings.",
+        "--cov",
+        "--noise-cov",
+    )
+    subjects_dir: Path | None = option(
+        None, "FreeSurfer's folder, for the MNI places and regions of your own head."
+    )
+
+    @property
+    def kind(self) -> Literal["surface", "volume"]:
+        """The kind of template."""
+        return "volume" if self.volume else "surface"
+
+    @property
+    def unit(self) -> str:
+        """What the maps measure."""
+        return "current"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """How a study is run. A continued run may change these."""
+
+    design: Path | None = option(
+        None,
+        "A table (CSV, TSV or XLSX) with the columns file, subject, group and "
+        "condition, or in Python a pandas table. It turns on group maps and tests.",
+    )
+    overwrite: bool = option(
+        False, "Replace the results in the folder. Files of your own always stay."
+    )
+    n_jobs: int | None = option(
+        None,
+        "The recordings to work on at once; -1 uses all cores. By default one, or what "
+        "joblib is configured to.",
+        "-j",
+        "--jobs",
+        "--n-jobs",
+    )
