@@ -22,6 +22,8 @@ from ._inverse.stability import Stability as Stability
 from ._inverse.stability import compute_stability_mpls as compute_stability_mpls
 from ._results.results import Results as Results
 from ._results.results import read_results as read_results
+from ._sensors.components import Component as Component
+from ._sensors.components import find_components as find_components
 from ._sensors.montage import set_derivations as set_derivations
 from ._sources.graph import source_adjacency as source_adjacency
 from ._study.entry_points import run_demo_study as run_demo_study

@@ -28,6 +28,9 @@ class MapRecord:
     window: tuple[float, float] | None = None
     fit: dict[str, Any] = field(default_factory=dict)  # settings and outcome
     fitted: str = ""  # the file of what its sources give at the sensors
+    waveforms: str = ""  # the table of its peaks' time courses
+    # Each peak's latency in s, and its mean over the window in the tables' unit.
+    measures: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def measure(self) -> str:
@@ -53,6 +56,32 @@ class Sensors:
 
 
 @dataclass(kw_only=True)
+class Spectra:
+    """The regions' spectra of a resting recording."""
+
+    table: str
+    fit_range: tuple[float, float] | None = None  # Hz, of the aperiodic part
+    estimates: dict[str, str] = field(default_factory=dict)  # a file a condition
+    # For each condition and region: offset, exponent and peak alpha frequency.
+    fits: dict[str, dict[str, tuple[float | None, float | None, float | None]]] = field(
+        default_factory=dict
+    )
+
+
+@dataclass(kw_only=True)
+class Amplitude:
+    """A waveform's latency and mean in a window, in one condition."""
+
+    condition: str
+    measure: str  # the band or the named window
+    region: str
+    latency: float
+    mean: float
+    peak: int | None = None  # its rank, if the waveform is a peak's and no region's
+    peak_of: str = ""  # the condition whose map has that peak
+
+
+@dataclass(kw_only=True)
 class RecordingRecord:
     """All that was made of a recording."""
 
@@ -68,3 +97,7 @@ class RecordingRecord:
     solved_with: list[str] = field(default_factory=list)
     maps: list[MapRecord] = field(default_factory=list)
     compared: list[MapRecord] = field(default_factory=list)  # by the other methods
+    methods: list[str] = field(default_factory=list)  # sentences on the analysis
+    waveforms: str = ""  # the table of the regions' time courses
+    amplitudes: list[Amplitude] = field(default_factory=list)
+    spectra: Spectra | None = None

@@ -103,7 +103,8 @@ def _segment(Y: np.ndarray, quiet: np.ndarray) -> list[tuple[int, int, int, floa
     if not (score[peaks] > _CLEAR).any():
         return []
     peaks = peaks[score[peaks] > _LIKELY]
-    distinct = peak_prominences(size, peaks)[0] > (_DIP * size[peaks]).clip(1)
+    dips = peak_prominences(np.pad(size, 1), peaks + 1)[0]  # an end is no rise
+    distinct = dips > (_DIP * size[peaks]).clip(1)
     for left, right in pairwise(peaks[distinct]):
         free[left + size[left:right].argmin()] = False
     # Noise that differs from sample to sample must not pass for a turning field.

@@ -18,6 +18,17 @@ class ErpOptions(Options):
 
     tmin: float | None = option(None, "The start of the window, in s.")
     tmax: float | None = option(None, "Its end. By default the whole epoch is used.")
+    windows: tuple[tuple[str, float, float], ...] = option(
+        (),
+        "Named windows, in s, each with maps and tests of its own.",
+        "--window",
+        metavar="NAME START STOP",
+    )
+    components: bool = option(
+        False,
+        "Find the windows: each average's components or, with a design, those of the "
+        "grand mean of all conditions.",
+    )
     baseline: tuple[float, float] | None = option(
         None,
         "Subtract the mean of these times, in s, and take them as the noise.",
@@ -26,6 +37,18 @@ class ErpOptions(Options):
     differences: tuple[tuple[str, str], ...] = option(
         (), "Also map condition A minus condition B.", "--difference", metavar="A B"
     )
+
+    @property
+    def named_windows(self) -> dict[str, tuple[float | None, float | None]]:
+        """The windows by name. That of ``tmin`` and ``tmax`` has an empty one."""
+        named = {name: (start, stop) for name, start, stop in self.windows}
+        return {**named} or {"": (self.tmin, self.tmax)}
+
+    @property
+    def span(self) -> tuple[float | None, float | None]:
+        """The first and the last time of the windows, where they are given."""
+        starts, stops = zip(*self.named_windows.values(), strict=True)
+        return min(starts), max(stops)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,3 +72,33 @@ class RestOptions(Options):
     def unit(self) -> str:
         """What the maps measure."""
         return "relative" if self.relative else "power"
+
+
+@dataclass(frozen=True, kw_only=True)
+class InducedOptions(Options):
+    """The options of event-related changes in power."""
+
+    command = "induced"
+    takes_events = True
+
+    bands: tuple[tuple[str, float, float], ...] = option(
+        (),
+        "The bands, in Hz. By default alpha and beta.",
+        "--band",
+        metavar="NAME LOW HIGH",
+    )
+    baseline: tuple[float, float] | None = option(
+        None,
+        "The times, in s, that the power is compared with. By default those before "
+        "the event.",
+        metavar="START STOP",
+    )
+    tmin: float | None = option(
+        None, "The start of the window that is mapped, in s. By default the event."
+    )
+    tmax: float | None = option(None, "Its end. By default that of the epochs.")
+
+    @property
+    def unit(self) -> str:
+        """What the maps measure."""
+        return "dB"

@@ -18,6 +18,7 @@ UNITS = {
     "power": (1e18, "(nA·m)²"),
     "psd": (1e18, "(nA·m)²/Hz"),
     "relative": (1.0, "Relative power"),
+    "dB": (1.0, "dB"),
     "selection": (1.0, "Selection frequency"),
     "asd": (1e9, "nA·m/√Hz"),
 }
