@@ -25,11 +25,14 @@ from .._inverse.options import (
 )
 from .._inverse.parallel import check_n_jobs
 from .._inverse.prepared import PreparedForward
+from .._models.currents import Currents, cut
 from .._models.settings import Alpha, Operator, Settings, Sign, Solver, Support
 from .._models.sharing import cast_vote, pool_variances, pool_votes, solve_shared
+from .._sensors.baseline import find_baseline, find_window
 from .._sensors.whitening import Rank
 from .._sources.estimates import Stc
 from .._sources.sources import Estimate
+from .._sources.underlying import Underlying, Vectors, attach
 from .._summaries.fit import give_warnings
 from .._utils.checks import check_type
 from .._utils.verbosity import use_verbose
@@ -178,6 +181,9 @@ def compute_cohort_evoked_mpls(
     A t statistic is undefined where all subjects are zero, and some of MNE's tests then
     call every source significant. So sources that are off hold reproducible noise below
     1e-18 A·m instead of zeros.
+
+    The maps remember their trials, their noise and the directions of their currents, so
+    that :func:`mne_mpls.stats.compare` does not take noise for an effect.
     """
     options = read_options(locals())
     named = by_key(evokeds, "evokeds")
@@ -284,10 +290,34 @@ def _solve(
             stretches = [solve_shared(window.model.design, Y, subject.variances)]
             give_warnings(stretches)
         solved = window.estimates(stretches)
+        _remember(solved, [subject.evokeds[i] for i in order], window, stretches)
     stcs = [solved[i] for i in np.argsort(order)]
     for stc, evoked in zip(stcs, subject.evokeds, strict=True):
         _fill_zeros(stc, zlib.crc32(evoked.data.tobytes()), window.form.is_signed)
     return stcs if subject.is_list else stcs[0]
+
+
+def _remember(
+    stcs: list[Stc],
+    evokeds: list[mne.Evoked],
+    window: EvokedWindow,
+    stretches: list[Currents],
+) -> None:
+    """Give each map the trials, the noise and the currents that a test may need."""
+    channels, form = window.channels, replace(window.form, vector=True)
+    is_linear = window.model.settings.support == "shared"
+    is_linear |= not window.model.settings.penalties.is_sparse
+    for stc, evoked, span in zip(stcs, evokeds, window.spans, strict=True):
+        quiet = find_baseline(evoked, find_window(evoked, *stc.times[[0, -1]]))
+        baseline = (
+            channels.basis @ evoked.data[channels.rows(evoked.ch_names)][:, quiet]
+        )
+        noise, vectors = float(np.mean(baseline**2)) if quiet.any() else None, None
+        if not window.form.is_signed:
+            data = form.estimate(cut(stretches, *span), 0.0, 1.0).data
+            rows = np.flatnonzero(data.any(axis=(1, 2)))
+            vectors = Vectors(rows, data[rows].astype(np.float32), stc.times)
+        attach(stc, Underlying(evoked.nave, noise, is_linear, vectors))
 
 
 def _read_window(

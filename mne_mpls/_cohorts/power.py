@@ -19,18 +19,19 @@ from .._inverse.parallel import check_n_jobs
 from .._inverse.prepared import PreparedForward
 from .._inverse.source_power import (
     RELATIVE,
+    BandKeywords,
     BandMaps,
     Bands,
-    PowerKeywords,
     Relative,
     Signals,
     map_bands,
 )
 from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.bands import check_bands
-from .._sensors.recording import open_file
+from .._sensors.recording import good_spans, open_file
 from .._sensors.whitening import Rank
 from .._sources.sources import Estimate
+from .._sources.underlying import Underlying, attach
 from .._utils.checks import check_option
 from .._utils.verbosity import use_verbose
 from .caps import Caps
@@ -40,7 +41,7 @@ _Recording: TypeAlias = Signals | str | PathLike
 _Entry: TypeAlias = _Recording | Sequence[_Recording]
 
 
-class _Keywords(PowerKeywords, total=False):
+class _Keywords(BandKeywords, total=False):
     preprocess: Callable[[Any], Any] | None
 
 
@@ -77,6 +78,8 @@ def compute_cohort_power_mpls(
     *,
     preprocess: Callable[[Any], Any] | None = None,
     relative: Relative = False,
+    periodic: bool = False,
+    aperiodic_range: tuple[float, float] | None = None,
     segment_duration: float | None = None,
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
@@ -118,7 +121,7 @@ def compute_cohort_power_mpls(
         returns the Raw or Epochs to use: the place to mark bad channels or to crop.
         A template is made before it runs, so if it renames channels or sets a montage,
         pass a forward model.
-    relative, segment_duration, noise_cov, pick_ori
+    relative, periodic, aperiodic_range, segment_duration, noise_cov, pick_ori
         As in :func:`compute_band_power_mpls`.
     n_jobs : int | None
         The number of recordings to work on at once; -1 uses all cores.
@@ -139,6 +142,7 @@ def compute_cohort_power_mpls(
     check_n_jobs(n_jobs)
     check_bands(bands)
     check_option("relative", relative, RELATIVE)
+    check_option("periodic", periodic, (False, True))
     solve = partial(
         map_bands,
         options=options,
@@ -147,6 +151,8 @@ def compute_cohort_power_mpls(
         segment_duration=segment_duration,
         pick_ori=pick_ori,
         n_jobs=1,
+        periodic=periodic,
+        aperiodic_range=aperiodic_range,
     )
     with use_verbose(verbose):
         level = logger.level
@@ -189,4 +195,22 @@ def _solve(
 
     inst = clean(entry)
     with use_log_level("warning"):
-        return solve(inst, prepared)
+        solved = solve(inst, prepared)
+    pairs = (
+        zip(inst, solved, strict=True) if isinstance(solved, list) else [(inst, solved)]
+    )
+    for recording, maps in pairs:
+        for stc in maps.values() if (seconds := _seconds(recording)) else ():
+            attach(stc, Underlying(seconds))
+    return solved
+
+
+def _seconds(recording: Signals) -> float | None:
+    """Return how much good data there are, which a cross-spectrum does not say."""
+    if isinstance(recording, mne.io.BaseRaw):
+        count = sum(b - a for a, b in good_spans(recording, 0, recording.n_times))
+    elif isinstance(recording, mne.BaseEpochs):
+        count = len(recording.events) * len(recording.times)
+    else:
+        return None
+    return count / recording.info["sfreq"]

@@ -67,9 +67,10 @@ def solve_shared(design: Design, Y: np.ndarray, variances: np.ndarray) -> Curren
     weighted = variances[active, None, None] * design.X[active]
     gram = flat(weighted).T @ flat(design.X[active])
     inverse = np.linalg.inv(gram + _RIDGE * gram.trace() * np.eye(len(gram)))
-    # One factor for all conditions undoes the ridge's shrinkage.
-    fitted = gram @ inverse @ Y
-    inverse *= np.vdot(fitted, Y) / (np.vdot(fitted, fitted) or 1.0)
+    # A factor undoes the ridge's shrinkage of the cohort's sources. Were it fitted to
+    # the subject's own data, it would grow with their noise.
+    hat = gram @ inverse
+    inverse *= np.vdot(hat, gram) / np.vdot(hat @ gram, hat)
     patterns = design.axes[active] @ (weighted @ inverse)
     notes = () if Y.any() else (ALL_ZERO,)
     return Currents(

@@ -1,1 +1,5 @@
 """Permutation tests on source estimates."""
+
+from ._compare import Comparison, compare
+
+__all__ = ["Comparison", "compare"]

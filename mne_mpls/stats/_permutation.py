@@ -1,0 +1,89 @@
+"""The permutation test, on arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.stats import chi2
+
+from ._clusters import cluster_masses, enhance, find_clusters
+from ._model import HINT, Model, relate
+from ._relabel import Relabellings
+from ._statistic import Statistic
+
+LEVEL = 0.05  # of a source, to join a cluster, and of a cluster
+_BATCH = 2**17  # numbers that are worked on at once
+_TIE = 1 - 1e-7  # what only rounding makes smaller counts as equal
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each source's statistic and corrected p, and the clusters, the surest first."""
+
+    statistic: np.ndarray
+    p_values: np.ndarray
+    clusters: list[np.ndarray]
+    schemes: list[Relabellings]
+    smallest_p: float
+
+
+def run_test(
+    model: Model,
+    Y: np.ndarray,
+    edges: np.ndarray,
+    n_permutations: int,
+    tfce: bool,
+    seed: int,
+) -> Outcome:
+    """Test contrasts (subjects, contrasts, sources), whose neighbours are ``edges``."""
+    statistic = Statistic(model, Y)
+    varies, n = statistic.varies, len(Y)
+    schemes = [
+        Relabellings(statistic.kinds, flips, n_permutations, seed)
+        for flips in _choose_flips(model, statistic)
+    ]
+    smallest = max(_smallest_p(one, model) for one in schemes)
+    values, p_values = np.zeros(len(varies)), np.ones(len(varies))
+    if not varies.any():
+        return Outcome(values, p_values, [], schemes, smallest)
+    edges = (np.cumsum(varies) - 1)[edges[:, varies[edges].all(axis=0)]]
+    threshold = np.sqrt(chi2.isf(LEVEL, model.n_effects))
+    weigh: Callable = enhance if tfce else partial(cluster_masses, threshold=threshold)
+
+    (values[varies],), scores = statistic(np.arange(n)[None], np.ones((1, n)))
+    (observed,), p = weigh(scores, edges), np.zeros(varies.sum())
+    for scheme in schemes if observed.any() else ():
+        batches = scheme.batches(max(1, _BATCH // statistic.size))
+        largest = [weigh(statistic(*one)[1], edges).max(axis=1) for one in batches]
+        smaller = np.sort(np.concatenate(largest)).searchsorted(_TIE * observed)
+        p = np.maximum(p, (len(scheme) - smaller) / len(scheme))
+    p_values[varies] = p = np.where(observed > 0, p.clip(smallest), 1.0)
+
+    clusters = find_clusters(scores[0] * (p <= LEVEL if tfce else observed > 0), edges)
+    clusters.sort(key=lambda own: -observed[own].max())
+    sources = np.flatnonzero(varies)
+    return Outcome(values, p_values, [sources[c] for c in clusters], schemes, smallest)
+
+
+def _choose_flips(model: Model, statistic: Statistic) -> list[bool]:
+    """Return the kinds of relabelling, of whose p-values the largest is taken.
+
+    Shuffling subjects is exact if they are all alike, but too liberal if their
+    variances differ. Flipping the signs of the residuals leaves each subject their own
+    variance. So at any hint of unequal variances, an effect must stand up to both.
+    """
+    if not model.is_between:
+        return [True]
+    p, _ = relate(model.nuisance, model.tested, statistic.residual_sizes()[:, None])
+    return [False, True] if p < HINT else [False]
+
+
+def _smallest_p(scheme: Relabellings, model: Model) -> float:
+    """Return the p of an effect that only its own mirror images would match."""
+    sizes = np.bincount(scheme.kinds)
+    twins = 1
+    if not scheme.flips and len(sizes) == model.tested.shape[1] + 1:
+        # Groups of one size can trade all their subjects.
+        twins = int(np.prod([np.prod(np.arange(k) + 1.0) for k in np.bincount(sizes)]))
+    return max(twins / scheme.distinct, 1 / len(scheme))
