@@ -200,8 +200,9 @@ def _solve(
         zip(inst, solved, strict=True) if isinstance(solved, list) else [(inst, solved)]
     )
     for recording, maps in pairs:
-        for stc in maps.values() if (seconds := _seconds(recording)) else ():
-            attach(stc, Underlying(seconds))
+        if seconds := _seconds(recording):
+            for stc in maps.values():
+                attach(stc, Underlying(seconds))
     return solved
 
 
