@@ -1,24 +1,27 @@
-"""Compute the head that the package ships, mne_mpls/_template/head.npz.
+"""Compute the files that the package ships in mne_mpls/_template.
 
-Usage: python scripts/make_head.py [saved-bem-sol.fif]
+Usage: python scripts/make_head.py [whole] [three_layer] [sources]
 
-It takes four minutes and 3 GB, half of it in solving the boundary element model.
-A saved solution of ``make_bem()`` may be given instead.
+The whole head takes two minutes, and the three layers four. Each needs 3 GB.
 """
 
 import sys
+from dataclasses import asdict
 
 import mne
 import numpy as np
+from elements import solve
 from scipy import linalg
 from scipy.spatial import KDTree
+from tissues import draw_head
 
 from mne_mpls import get_template_subjects_dir
 from mne_mpls._standard.anatomy import HEMIS, SUBJECT
-from mne_mpls._template.bem import make_bem
-from mne_mpls._template.head import HEAD_FILE, MARGIN_MM
+from mne_mpls._template.bem import make_bem, make_model
+from mne_mpls._template.head import MARGIN_MM, SOURCES_FILE, Head, head_file
 from mne_mpls._template.source_spaces import SURFACE_MM
 
+N_RAYS = 3000
 N_PATTERNS = 700
 RIDGE = 1e-9  # keeps the charges small enough for single precision
 
@@ -44,7 +47,7 @@ def fields(sources: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     return offsets.reshape(-1, len(vertices))
 
 
-def compress(bem: mne.bem.ConductorModel) -> dict[str, np.ndarray]:
+def compress(bem: mne.bem.ConductorModel) -> Head:
     """Return the scalp's leading patterns, and charges that give their fields."""
     scalp, outer_skull, skull = bem["surfs"]
     vertices = np.vstack([surface["rr"] for surface in bem["surfs"]])
@@ -60,18 +63,7 @@ def compress(bem: mne.bem.ConductorModel) -> dict[str, np.ndarray]:
     gram = basis.T @ basis
     gram[np.diag_indices_from(gram)] += RIDGE * gram.diagonal().mean()
     patterns = linalg.solve(gram, basis.T @ gain, assume_a="pos")
-    # Weak patterns need fewer digits, and so compress well.
-    levels = np.minimum(1e5 * np.sqrt(power / power[0]), 32767)
-    steps = [np.abs(part).max(axis=0) / levels for part in (mixes, patterns)]
-    return dict(
-        charged=charged,
-        normals=skull["nn"].astype(np.float32),
-        scalp=scalp["rr"],
-        triangles=scalp["tris"].astype(np.int16),
-        mixes=np.round(mixes / steps[0]).astype(np.int16).T.copy(),
-        patterns=np.round(patterns / steps[1]).astype(np.int16).T.copy(),
-        scales=(steps[0] * steps[1]).astype(np.float32),
-    )
+    return Head.rounded(charged, scalp["rr"], scalp["tris"], mixes, patterns, power)
 
 
 def decimations() -> dict[str, np.ndarray]:
@@ -86,8 +78,23 @@ def decimations() -> dict[str, np.ndarray]:
     return triangles
 
 
+def sources() -> dict[str, np.ndarray]:
+    """Return what decides where the sources are: the skull, and the decimations."""
+    skull = make_model()[-1]
+    return dict(skull=skull["rr"], normals=skull["nn"].astype("f4"), **decimations())
+
+
+PARTS = dict(
+    whole=lambda: asdict(solve(draw_head(N_RAYS), N_PATTERNS)),
+    three_layer=lambda: asdict(compress(make_bem())),
+    sources=sources,
+)
+
 if __name__ == "__main__":
     mne.set_log_level("warning")
-    solved = mne.read_bem_solution(sys.argv[1]) if sys.argv[1:] else make_bem()
-    np.savez_compressed(HEAD_FILE, **compress(solved), **decimations())
-    print(f"Wrote {HEAD_FILE} ({HEAD_FILE.stat().st_size / 1e6:.1f} MB).")
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no part {unknown.pop()!r}. Choose from {', '.join(PARTS)}.")
+    for name in sys.argv[1:] or PARTS:
+        path = SOURCES_FILE if name == "sources" else head_file(name)
+        np.savez_compressed(path, **PARTS[name]())
+        print(f"Wrote {path} ({path.stat().st_size / 1e6:.1f} MB).")

@@ -53,6 +53,7 @@ class Sensors:
     sfreq: float | None = None
     description: str = ""
     spectra: dict[str, str] = field(default_factory=dict)  # a table a condition
+    template: dict[str, str] = field(default_factory=dict)  # its head and positions
 
 
 @dataclass(kw_only=True)

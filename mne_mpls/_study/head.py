@@ -43,7 +43,10 @@ class Head(Generic[_Options]):
 
     def forward_for(self, info: mne.Info) -> mne.Forward:
         """Return the model for a recording's channels."""
-        return self.own or make_template_forward(info, self.options.kind)
+        options = self.options
+        return self.own or make_template_forward(
+            info, options.kind, head=options.head, positions=options.positions
+        )
 
     def inverse_for(self, info: mne.Info) -> InverseMPLS:
         """Prepare that model."""

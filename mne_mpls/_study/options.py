@@ -46,6 +46,15 @@ class Options(ReadingOptions, GroupOptions):
         "Put the template's sources on a grid, and not on the cortical surface.",
         "--volume/--surface",
     )
+    head: Literal["whole", "three_layer"] = option(
+        "whole",
+        "The template: a whole head with CSF and a neck, or fsaverage's three layers.",
+    )
+    positions: Literal["auto", "names", "digitised"] = option(
+        "auto",
+        "Place named electrodes by their names, or by their digitised positions. By "
+        "default, positions are used if they were measured.",
+    )
     forward: Path | None = option(
         None,
         "The file of your own forward model, for all recordings.",

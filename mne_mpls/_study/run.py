@@ -114,6 +114,10 @@ def _check(options: Options, run: RunOptions) -> Options:
     check_n_jobs(run.n_jobs)
     if options.forward and options.volume:
         raise ValueError("`forward` has its own sources. Leave out `volume`.")
+    if options.forward and (options.head, options.positions) != ("whole", "auto"):
+        raise ValueError(
+            "`forward` has its own head and cap. Leave out `head` and `positions`."
+        )
     analysis_of(options).check(options)
     compare = tuple(name for name in others if name != method)
     return replace(options, method=method, compare=compare)

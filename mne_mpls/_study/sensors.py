@@ -41,6 +41,7 @@ def describe_sensors(
         sfreq=float(info["sfreq"]),
         description=info["description"] or "",
         spectra=result.record.sensors.spectra,
+        template=dict(inverse.forward.get("template", {})),
     )
 
 

@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull
 
 from .._standard.anatomy import MNE_FSAVERAGE, SUBJECT
 
+_CONDUCTIVITY = (0.3, 0.006, 0.3)
 _MAX_SKULL = 0.007  # m
 # Over the face and neck the skin is far from the brain; following it there would
 # stretch the triangles and add nothing.
@@ -18,31 +19,35 @@ _MAX_SKULL_AND_SCALP = 0.045
 
 
 def make_bem(
-    ico: int = 4, conductivity: Sequence[float] = (0.3, 0.006, 0.3)
+    ico: int = 4, conductivity: Sequence[float] = _CONDUCTIVITY
 ) -> mne.bem.ConductorModel:
     """Mesh and solve the head, with ``10 * 4**ico + 2`` vertices a layer."""
+    return mne.make_bem_solution(make_model(ico, conductivity), verbose=False)
+
+
+def make_model(ico: int = 4, conductivity: Sequence[float] = _CONDUCTIVITY) -> list:
+    """Return the three surfaces as MNE describes them, the scalp first."""
     with TemporaryDirectory() as subjects_dir:
         write_layers(Path(subjects_dir) / SUBJECT / "bem", ico)
-        model = mne.make_bem_model(
+        return mne.make_bem_model(
             SUBJECT, None, conductivity, subjects_dir, verbose=False
         )
-    return mne.make_bem_solution(model, verbose=False)
 
 
 def write_layers(folder: Path, ico: int = 4) -> None:
     """Write the three surfaces into a new folder, under FreeSurfer's names."""
     # The inner skull is a subdivided icosahedron, with coarser levels first.
     points = _read_surface("inner_skull-bem")["rr"][: 10 * 4**ico + 2]
-    rays = points - _centre()
+    rays = points - centre()
     radius = np.linalg.norm(rays, axis=1, keepdims=True)
     rays /= radius
-    gap = np.minimum(_scalp_radius(rays)[:, None] - radius, _MAX_SKULL_AND_SCALP)
+    gap = np.minimum(scalp_radius(rays)[:, None] - radius, _MAX_SKULL_AND_SCALP)
     layers = {
         "inner_skull": points,
         "outer_skull": points + rays * np.minimum(gap / 2, _MAX_SKULL),
         "outer_skin": points + rays * gap,
     }
-    triangles = _triangulate(rays)
+    triangles = triangulate(rays)
     folder.mkdir(parents=True)
     for name, layer in layers.items():
         mne.write_surface(folder / f"{name}.surf", 1000 * layer, triangles, SUBJECT)
@@ -50,9 +55,9 @@ def write_layers(folder: Path, ico: int = 4) -> None:
 
 def project_to_scalp(points: np.ndarray) -> np.ndarray:
     """Move points (m, MRI frame) onto the scalp, along rays from the head's centre."""
-    rays = points - _centre()
+    rays = points - centre()
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    return _centre() + rays * _scalp_radius(rays)[:, None]
+    return centre() + rays * scalp_radius(rays)[:, None]
 
 
 @cache
@@ -62,7 +67,8 @@ def _read_surface(name: str) -> dict:
 
 
 @cache
-def _centre() -> np.ndarray:
+def centre() -> np.ndarray:
+    """Return the middle of the skull (m, MRI frame)."""
     return _read_surface("inner_skull-bem")["rr"].mean(axis=0)
 
 
@@ -74,14 +80,14 @@ def _scalp_cones() -> tuple[np.ndarray, np.ndarray]:
     axis for each triangle, whose product with any ray that crosses it exceeds 1.
     """
     scalp = _read_surface("head")
-    corners = scalp["rr"][scalp["tris"]] - _centre()
+    corners = scalp["rr"][scalp["tris"]] - centre()
     directions = corners / np.linalg.norm(corners, axis=2, keepdims=True)
     axes = directions.sum(axis=1)
     least = np.einsum("tcx,tx->tc", directions, axes).min(axis=1, keepdims=True)
     return np.linalg.inv(corners), ((1 + 1e-5) * axes / least).T.astype(np.float32)
 
 
-def _scalp_radius(rays: np.ndarray) -> np.ndarray:
+def scalp_radius(rays: np.ndarray) -> np.ndarray:
     """Return how far each unit ray travels from the centre to the scalp."""
     unmix, axes = _scalp_cones()
     near = np.flatnonzero(rays.astype(np.float32) @ axes > 1)
@@ -98,7 +104,7 @@ def _scalp_radius(rays: np.ndarray) -> np.ndarray:
     return radius
 
 
-def _triangulate(directions: np.ndarray) -> np.ndarray:
+def triangulate(directions: np.ndarray) -> np.ndarray:
     """Return outward-facing triangles over points of the unit sphere."""
     triangles = ConvexHull(directions).simplices
     inward = np.linalg.det(directions[triangles]) < 0

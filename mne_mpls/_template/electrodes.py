@@ -36,12 +36,19 @@ from .caps import (
     read_fiducials,
     template_fiducials,
 )
+from .digitised import FEWEST, place_measured, were_measured
 
+POSITIONS = ("auto", "names", "digitised")
 LEFT_OUT = "left_out"  # a template forward's entry for the EEG channels that it lacks
 _MIN_ELECTRODES = 4
 # The miss (m) between most positions and their named sites, once superposed, at which
 # the names are doubted. Real and spherical 10/20 caps stay under 0.015.
 _CONTRADICTION = 0.03
+_SAID = dict(
+    names="at the standard sites of their names",
+    digitised="by their own positions",
+    montage="as in the maker's cap",
+)
 
 
 def place_electrodes(info: mne.Info) -> Points:
@@ -49,26 +56,37 @@ def place_electrodes(info: mne.Info) -> Points:
 
     They have their channels' names, unless the channels are derivations.
     """
+    return place_cap(info, "auto")[0]
+
+
+def place_cap(info: mne.Info, positions: str) -> tuple[Points, str]:
+    """Place electrodes by one of the ``POSITIONS``, and say what placed most."""
     if not info["chs"]:
         raise ValueError(
             "The recording has no channels. Open the file with the signals."
         )
     montage = read_montage(info)
     electrodes = _electrodes(montage)
-    positions = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"] if has_position(ch)}
+    located = {ch["ch_name"]: ch["loc"][:3] for ch in info["chs"] if has_position(ch)}
     given = {
-        electrode: positions[name]
+        electrode: located[name]
         for name, electrode in electrodes.items()
-        if name in positions
+        if name in located
         and (
             electrode == name or not montage[name].is_bipolar
         )  # or it may be a midpoint
     }
     named = _by_name(montage, electrodes)
     if given:
-        placed = _by_position(given, named, read_fiducials(info["dig"]))
+        placed, how = _by_position(given, named, read_fiducials(info["dig"]), positions)
+    elif positions == "digitised":
+        raise ValueError(
+            "positions='digitised' needs electrode positions, and the recording has "
+            "none. Call set_montage with the digitised ones, or leave positions out."
+        )
     else:
         placed = named | _by_usual_cap(list(electrodes.values()))
+        how = "names" if 2 * len(named) >= len(placed) else "montage"
     if len(placed) < _MIN_ELECTRODES:
         raise ValueError(
             f"Only {len(placed)} EEG channels have a position or a 10/20, 10/10 or "
@@ -77,7 +95,7 @@ def place_electrodes(info: mne.Info) -> Points:
             "first. For bipolar channels, use mne_mpls.set_derivations. For MEG, use "
             "mne.make_forward_solution."
         )
-    logger.info(f"Placed {len(placed)} electrodes on the fsaverage scalp.")
+    logger.info(f"Placed {len(placed)} electrodes on the scalp, {_SAID[how]}.")
     used = [name for name, electrode in electrodes.items() if electrode in placed]
     if unused := [name for name in eeg_names(info) if name not in used]:
         logger.info(f"Left out, as not known scalp channels: {', '.join(unused)}")
@@ -90,7 +108,7 @@ def place_electrodes(info: mne.Info) -> Points:
     names = [n for n in dict.fromkeys([*electrodes.values(), *named]) if n in placed]
     points = project_to_scalp(np.array([placed[name] for name in names]))
     check_coverage(apply_trans(invert_transform(head_to_template()), points))
-    return dict(zip(names, points, strict=True))
+    return dict(zip(names, points, strict=True)), how
 
 
 def left_out(info: mne.Info, fwd: mne.Forward) -> list[str]:
@@ -148,32 +166,57 @@ def _by_usual_cap(names: list[str]) -> Points:
     return match.sites
 
 
-def _by_position(given: Points, named: Points, fiducials: np.ndarray) -> Points:
-    """Add the electrodes that have a position to those that have a name."""
-    points = np.array(list(given.values()))
-    if is_flat(points):
-        unnamed = [name for name in given if name not in named]
+def _by_position(
+    given: Points, named: Points, fiducials: np.ndarray, positions: str
+) -> tuple[Points, str]:
+    """Weigh the electrodes' positions against their names."""
+    unnamed = [name for name in given if name not in named]
+    n_named = len(given) - len(unnamed)
+    if is_flat(np.array(list(given.values()))):
         text = (
-            f"The positions of {listed(unnamed)} are too few, or lie in a plane as in "
-            "a 2D layout. Set a 3D montage with set_montage."
+            f"The positions of {listed(unnamed or list(given))} are too few, or lie in "
+            "a plane as in a 2D layout. Set a 3D montage with set_montage."
         )
-        if len(unnamed) >= _MIN_ELECTRODES > len(named):
+        if positions == "digitised" or len(unnamed) >= _MIN_ELECTRODES > len(named):
             raise ValueError(text)
         if unnamed:
             warn(f"{text} They are left out.")
-        return named
-    if not _agree(given, named):
-        text = "The electrode positions in info contradict the channels' 10/20 names."
+        elif positions == "auto" and n_named >= FEWEST:
+            warn(f"{text} The electrodes are placed by their names.")
+        return named, "names"
+    # Among many other names, a few may look like 10/20 sites by chance.
+    is_named = n_named >= len(unnamed)
+    if _agree(given, named):
+        is_own = positions == "auto" and is_named and were_measured(given, named)
+        if not is_own and (positions != "digitised" or n_named < FEWEST):
+            return _beside_names(given, named, fiducials, positions == "digitised")
+        if placed := place_measured(given, named, fiducials):
+            return placed, "digitised"
+    text = "The electrode positions in info contradict the channels' 10/20 names."
+    if positions == "digitised" or (positions == "auto" and not is_named):
         try:
-            placed = _by_position(given, {}, fiducials)
+            found = _beside_names(given, {}, fiducials, False)
         except ValueError:
-            warn(f"{text} They cannot be a cap, so only the names are used.")
-            return named
+            if positions == "digitised":
+                raise
+        else:
+            warn(
+                f"{text} The positions are used. If the names are right, use "
+                "positions='names'."
+            )
+            return found
+    if positions == "auto" or unnamed:
         warn(
-            f"{text} The positions are used. If the names are right, remove the "
-            "positions with set_montage(None)."
+            f"{text} Only the names are used. If the positions are right, use "
+            "positions='digitised'."
         )
-        return placed
+    return named, "names"
+
+
+def _beside_names(
+    given: Points, named: Points, fiducials: np.ndarray, moves_named: bool
+) -> tuple[Points, str]:
+    """Add the electrodes that have a position to those that have a name."""
     match = match_positions(given) if set(given) - set(named) else None
     # Positions measured on this head, with its fiducials, know better than the maker.
     if match and not match.is_exact and are_measured(fiducials):
@@ -192,7 +235,11 @@ def _by_position(given: Points, named: Points, fiducials: np.ndarray) -> Points:
             f"Left out, as their positions are far off the surface that the others lie "
             f"on: {listed(stray)}. If they are on the scalp, correct the montage."
         )
-    return {name: xyz for name, xyz in fitted.items() if name not in stray} | fixed
+    fitted = {name: xyz for name, xyz in fitted.items() if name not in stray}
+    placed = fixed | fitted if moves_named else fitted | fixed
+    if 2 * len(fixed) < len(placed) or moves_named:
+        return placed, "digitised"
+    return placed, "names" if 2 * len(named) >= len(placed) else "montage"
 
 
 def _agree(given: Points, named: Points) -> bool:

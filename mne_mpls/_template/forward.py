@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import asdict, dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -13,10 +14,20 @@ from mne.utils import logger
 from .._standard.anatomy import SUBJECT, head_to_template
 from .._utils.checks import check_memory, check_number, check_option, check_type
 from .._utils.verbosity import use_verbose
-from .electrodes import LEFT_OUT, left_out, place_electrodes
-from .head import MARGIN_MM, clear_of_skull, compute_gain
+from .electrodes import LEFT_OUT, POSITIONS, left_out, place_cap
+from .head import HEADS, MARGIN_MM, clear_of_skull, compute_gain, read_head
 from .source_spaces import SURFACE_MM, keep_sources, surface_sources, volume_sources
 from .subject import get_template_subjects_dir
+
+_TEMPLATE = "template"  # a forward's entry for the head and the positions it has
+
+
+@dataclass(frozen=True)
+class TemplateUsed:
+    """What a template forward was made of."""
+
+    head: str  # one of HEADS, or "subjects_dir" for the solution found there
+    positions: str  # "names", "digitised", or "montage" for a maker's numbered cap
 
 
 def make_template_forward(
@@ -24,31 +35,40 @@ def make_template_forward(
     kind: str = "surface",
     *,
     spacing: float | str | None = None,
+    head: str = "whole",
+    positions: str = "auto",
     subjects_dir: str | Path | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Forward:
-    """Make an EEG forward model on the fsaverage head, with no MRI and no download.
+    """Make an EEG forward model on a template head, with no MRI and no download.
 
-    The head has three layers (0.3, 0.006 and 0.3 S/m). The sources have free
-    orientation and lie in the cerebral cortex, at least 5 mm inside the skull.
+    The sources have free orientation and lie in fsaverage's cerebral cortex.
 
     Parameters
     ----------
     info : mne.Info
-        The recording's info. Electrodes with 10/20, 10/10 or 10/05 names go to those
-        sites, however the names are spelled. Others need positions, which are fitted
-        to the scalp. Channels that are not on the scalp are left out. For a bipolar or
-        mixed montage, the model is of the electrodes that the channels name.
+        The recording's info. Its electrodes need 10/20, 10/10 or 10/05 names, in any
+        spelling, or positions. Channels that are not on the scalp are left out. For a
+        bipolar or mixed montage, the model is of the electrodes that the channels name.
     kind : "surface" | "volume"
         Put the sources on the cortical surface, or on a grid.
     spacing : float | str | None
         The distance between sources in mm: by default 7 for a volume and 6.2 for a
         surface. A surface takes the nearest of ``"ico3"`` (12.4 mm), ``"oct5"`` (9.9),
         ``"ico4"`` (6.2), ``"oct6"`` (4.9) and ``"ico5"`` (3.1), or one of these names.
+    head : "whole" | "three_layer"
+        ``"whole"`` is a finite element model with cerebrospinal fluid, the base of the
+        skull and a neck. ``"three_layer"`` is fsaverage's boundary element model of
+        brain, skull and scalp. Both have the same sources.
+    positions : "auto" | "names" | "digitised"
+        Where electrodes with standard names go. ``"auto"`` fits their positions to
+        the scalp if those were measured on a head, and otherwise takes the sites of
+        their names. ``"names"`` always takes the sites. ``"digitised"`` always fits the
+        positions, and raises an error if there are none that could be a cap.
     subjects_dir : path-like | None
         A folder with FreeSurfer's ``fsaverage``, to use its surfaces and, if present,
-        its ``bem/fsaverage-5120-5120-5120-bem-sol.fif``. By default the built-in
-        anatomy is used.
+        its ``bem/fsaverage-5120-5120-5120-bem-sol.fif`` in place of ``head``. By
+        default the built-in anatomy is used.
     verbose : bool | str | int | None
         MNE's logging level.
 
@@ -56,18 +76,20 @@ def make_template_forward(
     -------
     fwd : mne.Forward
         The forward model, with the channel names of ``info`` or of its electrodes.
+        ``fwd["template"]`` says which head and which positions were used.
 
     Notes
     -----
-    The package ships the solved head, so nothing is solved or downloaded, and no
-    folder needs to be writable. The gain of every source is within 2% of that of
-    MNE's full boundary element solution.
+    The package ships both heads solved, so nothing is solved or downloaded, and no
+    folder needs to be writable.
     """
     check_type("info", info, mne.Info, "an mne.Info, such as evoked.info")
     check_option("kind", kind, ("surface", "volume"))
+    check_option("head", head, HEADS)
+    check_option("positions", positions, POSITIONS)
     spacing = _check_spacing(kind, spacing)
     with use_verbose(verbose):
-        electrodes = place_electrodes(info)
+        electrodes, placed_by = place_cap(info, positions)
         if kind == "volume":
             grid_points = (200 / float(spacing)) ** 3
             check_memory(
@@ -78,6 +100,7 @@ def make_template_forward(
         subjects_dir = _check_subjects_dir(subjects_dir)
         src = make_source_space(kind, spacing, subjects_dir)
         if solution := _own_solution(subjects_dir):
+            head = "subjects_dir"
             fwd = mne.make_forward_solution(
                 electrode_info(electrodes),
                 head_to_template(),
@@ -88,23 +111,30 @@ def make_template_forward(
                 verbose=False,
             )
         else:
-            fwd = shipped_forward(electrodes, src)
+            fwd = shipped_forward(electrodes, src, head=head)
         fwd[LEFT_OUT] = left_out(info, fwd)
+        fwd[_TEMPLATE] = asdict(TemplateUsed(head, placed_by))
         logger.info(f"Made a template forward with {fwd['nsource']} {kind} sources.")
     return fwd
+
+
+def describe_template(fwd: mne.Forward) -> TemplateUsed | None:
+    """Return what a template forward was made of. MNE's files do not keep this."""
+    return TemplateUsed(**fwd[_TEMPLATE]) if _TEMPLATE in fwd else None
 
 
 def shipped_forward(
     electrodes: dict[str, np.ndarray],
     src: mne.SourceSpaces,
     margin_mm: float = MARGIN_MM,
+    head: str = "whole",
 ) -> mne.Forward:
-    """Return the shipped head's forward for the sources that are clear of the skull."""
+    """Return a shipped head's forward for the sources that are clear of the skull."""
     src, to_head = src.copy(), invert_transform(head_to_template())
     for space in src:
         keep_sources(space, clear_of_skull(space["rr"][space["vertno"]], margin_mm))
     points = np.concatenate([space["rr"][space["vertno"]] for space in src])
-    gain = compute_gain(np.array(list(electrodes.values())), points)
+    gain = compute_gain(read_head(head), np.array(list(electrodes.values())), points)
     gain = (gain.reshape(-1, 3) @ to_head["trans"][:3, :3].T).reshape(len(gain), -1)
     for space in src:
         transform_surface_to(space, "head", to_head)

@@ -1,9 +1,9 @@
-"""The solved head that the package ships, and the gain that follows from it.
+"""The solved heads that the package ships, and the gain that follows from them.
 
 By reciprocity, an electrode's gain is the gradient of a potential that is harmonic in
 the brain, so charges on the skull around it can stand for it. The skull blurs, so the
 charges of all scalp points are mixes of a few hundred patterns.
-``scripts/make_head.py`` computes them from MNE's boundary element solution.
+``scripts/make_head.py`` computes them.
 """
 
 from dataclasses import dataclass, fields
@@ -14,7 +14,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-HEAD_FILE = Path(__file__).with_name("head.npz")
+HEADS = ("whole", "three_layer")
+SOURCES_FILE = Path(__file__).with_name("sources.npz")
 MARGIN_MM = 5.0  # closer to the skull than this, the boundary elements lose accuracy
 _BLOCK = 64  # sources at a time, whose distances stay in the processor's cache
 
@@ -23,8 +24,7 @@ _BLOCK = 64  # sources at a time, whose distances stay in the processor's cache
 class Head:
     """The surfaces (m, MRI frame), and the patterns that link them."""
 
-    charged: np.ndarray  # the vertices of the inner skull, then of the outer
-    normals: np.ndarray  # of the inner skull
+    charged: np.ndarray  # points of the skull
     scalp: np.ndarray
     triangles: np.ndarray  # of the scalp
     # Both hold whole numbers, and each pattern has a scale.
@@ -32,27 +32,56 @@ class Head:
     patterns: np.ndarray  # patterns x charged vertices
     scales: np.ndarray
 
+    @classmethod
+    def rounded(
+        cls,
+        charged: np.ndarray,
+        scalp: np.ndarray,
+        triangles: np.ndarray,
+        mixes: np.ndarray,
+        patterns: np.ndarray,
+        power: np.ndarray,
+    ) -> "Head":
+        """Round mixes and patterns, given as columns. Weak ones need fewer digits."""
+        levels = np.minimum(1e5 * np.sqrt(power / power[0]), 32767)
+        steps = [np.abs(part).max(axis=0) / levels for part in (mixes, patterns)]
+        return cls(
+            charged,
+            scalp,
+            triangles.astype(np.int16),
+            np.round(mixes / steps[0]).astype(np.int16).T.copy(),
+            np.round(patterns / steps[1]).astype(np.int16).T.copy(),
+            (steps[0] * steps[1]).astype(np.float32),
+        )
+
+
+def head_file(name: str) -> Path:
+    """Return the file of one of the ``HEADS``."""
+    return Path(__file__).with_name(f"head_{name}.npz")
+
 
 @cache
-def read_head() -> Head:
-    """Return the shipped head."""
-    with np.load(HEAD_FILE) as file:
+def read_head(name: str) -> Head:
+    """Return one of the ``HEADS``."""
+    with np.load(head_file(name)) as file:
         return Head(**{field.name: file[field.name] for field in fields(Head)})
 
 
 def clear_of_skull(points: np.ndarray, margin_mm: float) -> np.ndarray:
-    """Tell which points (m, MRI frame) lie inside the skull by a margin."""
-    head = read_head()
-    skull = head.charged[: len(head.normals)]
+    """Tell which points (m, MRI frame) lie inside fsaverage's skull by a margin.
+
+    Both heads have these sources, so that their maps can be compared.
+    """
+    with np.load(SOURCES_FILE) as file:
+        skull, normals = file["skull"], file["normals"]
     distance, nearest = KDTree(skull, 64, compact_nodes=False).query(points)
-    height = np.einsum("px,px->p", points - skull[nearest], head.normals[nearest])
+    height = np.einsum("px,px->p", points - skull[nearest], normals[nearest])
     return (height < 0) & (distance >= margin_mm / 1000)
 
 
-def compute_gain(electrodes: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def compute_gain(head: Head, electrodes: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Return the gain (V/Am) as electrodes x sources x 3, all in the MRI frame."""
-    head = read_head()
-    corners, weights = _nearest_on_scalp(electrodes)
+    corners, weights = _nearest_on_scalp(head, electrodes)
     mixes = np.einsum("ec,kec->ek", weights, head.mixes[:, corners]) * head.scales
     charges = mixes.astype(np.float32) @ head.patterns.astype(np.float32)
     # With s on the skull and r a source, sum q (s - r) / d^3 splits into two products,
@@ -72,9 +101,8 @@ def compute_gain(electrodes: np.ndarray, sources: np.ndarray) -> np.ndarray:
     return gain
 
 
-def _nearest_on_scalp(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nearest_on_scalp(head: Head, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the nearest point of the mesh, as three vertices and their weights."""
-    head = read_head()
     corners = head.scalp[head.triangles]
     centres = corners.mean(axis=1)
     radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)

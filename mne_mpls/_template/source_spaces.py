@@ -14,7 +14,7 @@ from scipy import sparse
 
 from .._standard import anatomy
 from .._standard.anatomy import HEMIS, MRI_AFFINE, MRI_SHAPE, SUBJECT
-from .head import HEAD_FILE
+from .head import SOURCES_FILE
 
 SURFACE_MM = {"ico3": 12.4, "oct5": 9.9, "ico4": 6.2, "oct6": 4.9, "ico5": 3.1}
 GRID_SPHERE = (0.0, -0.018, 0.015, 0.1)
@@ -67,7 +67,7 @@ def keep_sources(space: dict, kept: np.ndarray) -> None:
 def _hemisphere(hemi: str, spacing: str) -> dict:
     points, triangles = anatomy.read_part("white", hemi)
     points = points.astype(float)
-    with np.load(HEAD_FILE) as file:
+    with np.load(SOURCES_FILE) as file:
         used = file[f"{hemi}_{spacing}"].astype(np.int32)
     inuse = np.zeros(len(points), int)
     inuse[used] = 1

@@ -29,7 +29,7 @@ def test_against_the_full_solution(info):
     )
     for kind, spacing in [("surface", "ico4"), ("volume", 7.0)]:
         src = forward.make_source_space(kind, spacing)
-        ours = forward.shipped_forward(electrodes, src)
+        ours = forward.shipped_forward(electrodes, src, head="three_layer")
         full = mne.make_forward_solution(
             forward.electrode_info(electrodes),
             head_to_template(),
@@ -47,8 +47,9 @@ def test_against_the_full_solution(info):
         assert_same(*gains, 0.02)
 
 
-def test_the_shipped_head_is_small():
-    assert head.HEAD_FILE.stat().st_size < 10e6
+def test_the_shipped_heads_are_small():
+    files = [head.SOURCES_FILE, *map(head.head_file, head.HEADS)]
+    assert sum(path.stat().st_size for path in files) < 12e6
 
 
 def test_projected_points_lie_on_the_scalp():
@@ -63,7 +64,10 @@ def test_projected_points_lie_on_the_scalp():
         bem.project_to_scalp(np.full((1, 3), np.nan))
 
 
-def test_against_a_sphere_and_another_mesh(volume):
+def test_against_a_sphere_and_another_mesh(info):
+    volume = mne_mpls.make_template_forward(
+        info, "volume", spacing=14, head="three_layer"
+    )
     info = mne.create_info(volume.ch_names, 250.0, "eeg")
     positions = {ch["ch_name"]: ch["loc"][:3] for ch in volume["info"]["chs"]}
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
@@ -89,7 +93,7 @@ def test_the_default_grid(info):
     fwd = mne_mpls.make_template_forward(info, "volume")
     assert 3000 <= fwd["nsource"] <= 4000
     sizes = np.linalg.norm(referenced(fwd), axis=1)
-    assert sizes.max() < 2.5 * np.median(sizes)
+    assert sizes.max() < 3 * np.median(sizes)
     mni = 1000 * apply_trans(head_to_template(), fwd["source_rr"])
     for place in [
         (0, -28, -35),
@@ -142,6 +146,7 @@ def test_own_solution(info, volume, tmp_path):
     fwd = mne_mpls.make_template_forward(
         info, "volume", spacing=14, subjects_dir=tmp_path
     )
+    assert fwd["template"]["head"] == "subjects_dir"
     assert np.median(abs(referenced(fwd))) > 1.2 * np.median(abs(referenced(volume)))
 
 
@@ -153,5 +158,5 @@ def test_the_subject_has_a_scalp_and_skull():
         mne.read_surface(subjects_dir / "fsaverage" / "bem" / f"{name}.surf")[0] / 1000
         for name in ("outer_skin", "outer_skull", "inner_skull")
     )
-    assert_same(skin, head.read_head().scalp, 1e-6)
-    assert_same(np.vstack([inner, outer]), head.read_head().charged, 1e-6)
+    assert_same(skin, head.read_head("three_layer").scalp, 1e-6)
+    assert_same(np.vstack([inner, outer]), head.read_head("three_layer").charged, 1e-6)
