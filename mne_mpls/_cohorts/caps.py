@@ -2,23 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import mne
 from mne.utils import use_log_level
 
-from .._inverse.operator import prepare
+from .._inverse.operator import InverseMPLS, prepare
 from .._inverse.options import Options
 from .._inverse.parallel import progress, run
 from .._inverse.prepared import PreparedForward
 from .._sensors.names import has_position
-from .._sources.sources import ForwardLike
 from .._template.caps import read_fiducials
 from .._template.forward import make_template_forward
 from .._utils.checks import check_option
 from .._utils.warnings import collect_warnings
 from .outcomes import Outcome, attempt
 
+Heads: TypeAlias = mne.Forward | InverseMPLS | str | Callable[[mne.Info], mne.Forward]
 _KEPT = 4  # templates; digitised electrodes give every subject a cap of their own
 
 
@@ -30,7 +31,7 @@ class Caps:
 
     def __init__(
         self,
-        fwd: ForwardLike | str,
+        fwd: Heads,
         options: Options,
         subjects: dict[Any, Any],
         read_info: Callable[[Any], mne.Info],
@@ -41,7 +42,9 @@ class Caps:
         self._made_for: dict[tuple, Any] = {}  # the subject whose info gave a template
         if isinstance(fwd, str):
             check_option("fwd", fwd, ("surface", "volume"))
-            self._kind = fwd
+            fwd = partial(make_template_forward, kind=fwd)
+        if callable(fwd):
+            self._make = fwd
             self._caps = {
                 key: attempt(lambda one: _describe(read_info(one)), subject)
                 for key, subject in subjects.items()
@@ -94,7 +97,7 @@ class Caps:
             if len(self._kept) >= _KEPT:
                 self._kept.popitem()
             first = self._subjects[self._made_for.get(cap, key)]
-            template = make_template_forward(self._read_info(first), self._kind)
+            template = self._make(self._read_info(first))
             self._kept[cap] = prepare(template, self._options)
             self._made_for.setdefault(cap, key)
             info = self._read_info(self._subjects[key])

@@ -36,7 +36,7 @@ from .._sources.underlying import Underlying, Vectors, attach
 from .._summaries.fit import give_warnings
 from .._utils.checks import check_type
 from .._utils.verbosity import use_verbose
-from .caps import Caps
+from .caps import Caps, Heads
 from .outcomes import Cohort, attempt, by_key, conclude, successes
 
 _Condition: TypeAlias = mne.Evoked | str | PathLike
@@ -80,7 +80,7 @@ class _Keywords(Keywords, total=False):
 @overload
 def compute_cohort_evoked_mpls(
     evokeds: Mapping[Any, mne.Evoked] | Sequence[mne.Evoked],
-    fwd: mne.Forward | InverseMPLS | str = ...,
+    fwd: Heads = ...,
     method: str = ...,
     noise_cov: _Covariances = ...,
     **options: Unpack[_Keywords],
@@ -88,7 +88,7 @@ def compute_cohort_evoked_mpls(
 @overload
 def compute_cohort_evoked_mpls(
     evokeds: Mapping[Any, Sequence[mne.Evoked]] | Sequence[Sequence[mne.Evoked]],
-    fwd: mne.Forward | InverseMPLS | str = ...,
+    fwd: Heads = ...,
     method: str = ...,
     noise_cov: _Covariances = ...,
     **options: Unpack[_Keywords],
@@ -96,7 +96,7 @@ def compute_cohort_evoked_mpls(
 @overload
 def compute_cohort_evoked_mpls(
     evokeds: Mapping[Any, _Entry] | Sequence[_Entry],
-    fwd: mne.Forward | InverseMPLS | str = ...,
+    fwd: Heads = ...,
     method: str = ...,
     noise_cov: _Covariances = ...,
     **options: Unpack[_Keywords],
@@ -104,7 +104,7 @@ def compute_cohort_evoked_mpls(
 @lists_options
 def compute_cohort_evoked_mpls(
     evokeds: Mapping[Any, _Entry] | Sequence[_Entry],
-    fwd: mne.Forward | InverseMPLS | str = "surface",
+    fwd: Heads = "surface",
     method: str = "slasso",
     noise_cov: _Covariances = None,
     *,
@@ -143,8 +143,9 @@ def compute_cohort_evoked_mpls(
         For each subject an :class:`mne.Evoked`, the path of a file of them, or a list
         of either. A file of several conditions counts as a list. In a list of
         subjects, paths are their own keys, and the others have their position as key.
-    fwd : mne.Forward | InverseMPLS | "surface" | "volume"
-        One forward model for all, or the kind of template to make, once for each cap.
+    fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable
+        One forward model for all, or the kind of template to make, once for each cap,
+        or a function that makes a cap's model from its :class:`mne.Info`.
     method : str
         As in :func:`apply_inverse_mpls`. Evidence is shared only where weights are
         learned (``adaptive``), as they are by default.

@@ -8,7 +8,6 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 import mne
 from mne.utils import logger, use_log_level
 
-from .._inverse.operator import InverseMPLS
 from .._inverse.options import (
     Depth,
     Verbose,
@@ -34,7 +33,7 @@ from .._sources.sources import Estimate
 from .._sources.underlying import Underlying, attach
 from .._utils.checks import check_option
 from .._utils.verbosity import use_verbose
-from .caps import Caps
+from .caps import Caps, Heads
 from .outcomes import Cohort, by_key, conclude
 
 _Recording: TypeAlias = Signals | str | PathLike
@@ -48,7 +47,7 @@ class _Keywords(BandKeywords, total=False):
 @overload
 def compute_cohort_power_mpls(
     recordings: Mapping[Any, _Recording] | Sequence[_Recording],
-    fwd: mne.Forward | InverseMPLS | str = ...,
+    fwd: Heads = ...,
     bands: Bands | None = ...,
     method: str = ...,
     **options: Unpack[_Keywords],
@@ -56,7 +55,7 @@ def compute_cohort_power_mpls(
 @overload
 def compute_cohort_power_mpls(
     recordings: Mapping[Any, Sequence[_Recording]] | Sequence[Sequence[_Recording]],
-    fwd: mne.Forward | InverseMPLS | str = ...,
+    fwd: Heads = ...,
     bands: Bands | None = ...,
     method: str = ...,
     **options: Unpack[_Keywords],
@@ -64,7 +63,7 @@ def compute_cohort_power_mpls(
 @overload
 def compute_cohort_power_mpls(
     recordings: Mapping[Any, _Entry] | Sequence[_Entry],
-    fwd: mne.Forward | InverseMPLS | str = ...,
+    fwd: Heads = ...,
     bands: Bands | None = ...,
     method: str = ...,
     **options: Unpack[_Keywords],
@@ -72,7 +71,7 @@ def compute_cohort_power_mpls(
 @lists_options
 def compute_cohort_power_mpls(
     recordings: Mapping[Any, _Entry] | Sequence[_Entry],
-    fwd: mne.Forward | InverseMPLS | str = "surface",
+    fwd: Heads = "surface",
     bands: Bands | None = None,
     method: str = "slasso",
     *,
@@ -112,8 +111,9 @@ def compute_cohort_power_mpls(
         MNE's or EEGLAB's epochs. In a list, paths are their own keys, and objects have
         their position as key. An entry may itself be a list, such as one subject's
         conditions, which are then solved with one model.
-    fwd : mne.Forward | InverseMPLS | "surface" | "volume"
-        One forward model for all, or the kind of template to make, once for each cap.
+    fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable
+        One forward model for all, or the kind of template to make, once for each cap,
+        or a function that makes a cap's model from its :class:`mne.Info`.
     bands, method
         As in :func:`compute_band_power_mpls`.
     preprocess : callable | None

@@ -15,18 +15,35 @@ class MeanRecord(MapRecord):
     name: str = ""
     group: str = ""
     subjects: int = 0
+    carried_by: str = ""  # a subject without whom over half of its maximum is gone
+
+
+@dataclass
+class SubjectValue:
+    """A subject's mean in a cluster, in one of the things that are compared."""
+
+    subject: str
+    level: str
+    value: float
+    x: float | None = None  # their number, in a regression
 
 
 @dataclass(kw_only=True)
 class ClusterRecord:
     """Neighbouring sources that differ in one direction."""
 
-    p: float
+    p: float  # corrected over the sources
     sources: int
     t: float  # this and the place are its peak's
     mni: tuple[float, float, float]
     region: str
     regions: list[str]
+    p_corrected: float | None = None  # also over the tests of the run
+    effect_size: float | None = None
+    finding: str = ""
+    carried_by: str = ""  # a subject without whom over half of the effect is gone
+    # Of a test's first cluster, and of any other with p ≤ 0.05.
+    values: list[SubjectValue] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -41,6 +58,21 @@ class TestRecord:
     clusters: list[ClusterRecord]
     t: MapRecord
     significant: MapRecord | None = None
+    component: str = ""
+    title: str = ""  # the question, in words
+    finding: str = ""  # what the first cluster suggests, be it significant or not
+    p_value: float | None = None
+    p_corrected: float | None = None
+    smallest_p_corrected: float | None = None
+    statistic: str = "t"  # or "F"
+    effect_name: str = ""
+    value_label: str = ""  # of the subjects' values, with their unit
+    x_label: str = ""
+    covariates: list[str] = field(default_factory=list)
+    permutations: int | None = None
+    is_exact: bool = False
+    relabelling: list[str] = field(default_factory=list)  # "shuffle", "flip" or both
+    scale: str = ""  # "signed", "root" or "normalized"; empty for the maps as they are
 
 
 @dataclass(kw_only=True)
@@ -50,3 +82,4 @@ class GroupRecord:
     subjects: int
     means: list[MeanRecord] = field(default_factory=list)
     tests: list[TestRecord] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)  # sentences

@@ -71,6 +71,7 @@ def _match(vectors: Vectors, stc: Estimate) -> Vectors | None:
             continue
         factor = shown.sum() / expected.sum() if expected.any() else 1.0
         if np.allclose(shown, factor * expected, 1e-4, 1e-7 * shown.max(initial=0)):
-            data = np.float32(factor) * vectors.data[..., samples]
+            data = vectors.data[..., samples]
+            data = data if abs(factor - 1) < 1e-5 else np.float32(factor) * data
             return Vectors(vectors.rows, data, vectors.times[samples])
     return None

@@ -1,7 +1,8 @@
-"""The design table: each file's subject, group and condition."""
+"""The design table: each file's subject, group and condition, and other columns."""
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 
 from .._files.spreadsheet import Cells, clean, read_cells
 from .._utils.warnings import warn
+from ..stats._table import MOST_ROWS
 
 DesignLike: TypeAlias = Path | pd.DataFrame
 
@@ -21,6 +23,8 @@ _HEADINGS = {
     "condition": r"(cond|condition)s?(name)?",
 }
 _MISSING = ("n/a", "na", "#n/a", "nan", "null", "-")
+_LAST_HEADER = 1000  # the line down to which the header is sought
+_MOST_CODES = 4  # a column of more numbers is a measure, and no group
 
 
 @dataclass(frozen=True)
@@ -32,15 +36,21 @@ class Row:
     subject: str = ""
     group: str = ""
     condition: str = ""
+    others: tuple[tuple[str, str], ...] = ()  # the other columns' headings and cells
 
 
-def read_design(design: DesignLike, expected: Collection[str] = ()) -> list[Row]:
-    """Read and check a design table, which may hold the ``expected`` texts."""
+def read_design(
+    design: DesignLike, expected: Collection[str] = (), used: Collection[str] = ()
+) -> list[Row]:
+    """Read and check a design table, which may hold the ``expected`` texts.
+
+    ``used`` names the other columns that are to be tested or allowed for.
+    """
     path = name_design(design)
     headers = [
         (cells, line, _columns(row))
         for cells in _ways_to_read(design, expected)
-        for line, row in enumerate(cells)
+        for line, row in enumerate(cells[:_LAST_HEADER])
     ]
     headers = [h for h in headers if {"file", "subject"} & set(h[2].values())]
     if not headers:
@@ -50,8 +60,13 @@ def read_design(design: DesignLike, expected: Collection[str] = ()) -> list[Row]
         )
     cells, line, columns = max(headers, key=_likelihood)
     try:
-        rows = _read_rows(cells, line, _with_group(cells[line], columns))
-        return _complete(rows)
+        if (count := sum(map(any, cells[line + 1 :]))) > MOST_ROWS:
+            raise ValueError(
+                f"there are {count:,} rows, and the limit is {MOST_ROWS:,}."
+            )
+        _check_headings(cells[line], columns)
+        rows = _read_rows(cells, line, columns)
+        return _complete(_with_group(rows, list(columns.values()), used))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -78,13 +93,26 @@ def key(name: str) -> str:
     )
 
 
+def heading_of(name: str) -> str | None:
+    """Return which of the four known columns a heading means, if any."""
+    bare = re.sub(r"[\W_]", "", name.lower())
+    return next((n for n, form in _HEADINGS.items() if re.fullmatch(form, bare)), None)
+
+
+def is_missing(text: str) -> bool:
+    """Tell whether a cell says nothing."""
+    return text.lower() in ("", *_MISSING)
+
+
+def as_number(text: str) -> float | None:
+    """Return the number in a cell, which may have a decimal comma."""
+    text = text.replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text)
+    return float(text) if is_number else None
+
+
 def _columns(header: list[str]) -> dict[int, str]:
-    return {
-        i: name
-        for i, cell in enumerate(header)
-        for name, pattern in _HEADINGS.items()
-        if re.fullmatch(pattern, re.sub(r"[\W_]", "", cell.lower()))
-    }
+    return {i: name for i, cell in enumerate(header) if (name := heading_of(cell))}
 
 
 def _likelihood(header: tuple[Cells, int, dict[int, str]]) -> tuple[int, bool, int]:
@@ -94,29 +122,50 @@ def _likelihood(header: tuple[Cells, int, dict[int, str]]) -> tuple[int, bool, i
     return len(set(columns.values())), len(following) == len(cells[line]), -line
 
 
-def _with_group(header: list[str], columns: dict[int, str]) -> dict[int, str]:
-    """Return the columns to read, and say what becomes of the others."""
-    names = list(columns.values())
+def _check_headings(header: list[str], columns: dict[int, str]) -> None:
     for name in _HEADINGS:
-        if names.count(name) > 1:
+        if list(columns.values()).count(name) > 1:
             twins = " and ".join(repr(header[i]) for i in columns if columns[i] == name)
             raise ValueError(f"{twins} could each be the {name}. Rename one of them.")
-    others = [i for i, cell in enumerate(header) if cell and i not in columns]
-    if names == ["subject"] and len(others) == 1:
-        warn(f"The design's column {header[others[0]]!r} is taken as the group.")
-        return columns | {others[0]: "group"}
+
+
+def _with_group(rows: list[Row], names: list[str], used: Collection[str]) -> list[Row]:
+    """Take a lone column of labels as the group, and say what becomes of others."""
+    others = [name for name, _ in rows[0].others]
+    spare = [name for name in others if key(name) not in map(key, used)]
+    if names == ["subject"] and len(others) == len(spare) == 1:
+        labels = {row.subject: row.others[0][1] for row in rows if row.others[0][1]}
+        if _are_labels(list(labels.values())):
+            warn(f"The design's column {spare[0]!r} is taken as the group.")
+            spelled = {key(label): label for label in reversed(labels.values())}
+            return [
+                replace(r, group=spelled.get(key(r.others[0][1]), "")) for r in rows
+            ]
     if "subject" not in names:
         warn("The design has no column named subject, so each file counts as one.")
-    if others and (absent := [name for name in _HEADINGS if name not in names]):
+    if "group" in names and not any(row.group for row in rows):
+        warn("The design's column group is empty, so no groups are compared.")
+    if spare and (absent := [name for name in _HEADINGS if name not in names]):
         warn(
             f"The design has no column named {' or '.join(absent)}, and these are not "
-            f"used: {', '.join(header[i] for i in others)}."
+            f"used: {', '.join(spare)}. To use one, name it in `tests` or `covariates`."
         )
-    return columns
+    return rows
+
+
+def _are_labels(texts: list[str]) -> bool:
+    """Tell groups' names or codes, which subjects share, from measures such as age."""
+    counts = Counter(key(text) for text in texts if not is_missing(text))
+    if len(counts) < 3:
+        return bool(counts)
+    if sum(as_number(text) is None for text in counts) > len(counts) / 2:
+        return max(counts.values()) > 1
+    return len(counts) <= _MOST_CODES and min(counts.values()) > 1
 
 
 def _read_rows(cells: Cells, first: int, columns: dict[int, str]) -> list[Row]:
     header, rows = cells[first], []
+    spare = [i for i, cell in enumerate(header) if cell and i not in columns]
     spellings: dict[tuple[str, str], str] = {}
     for line, row in enumerate(cells[first + 1 :], first + 2):
         values = {name: "".join(row[i : i + 1]) for i, name in columns.items()}
@@ -134,7 +183,8 @@ def _read_rows(cells: Cells, first: int, columns: dict[int, str]) -> list[Row]:
                 )
             if name != "file":
                 values[name] = spellings.setdefault((name, key(value)), value)
-        rows.append(Row(line, **values))
+        others = tuple((header[i], "".join(row[i : i + 1])) for i in spare)
+        rows.append(Row(line, **values, others=others))
     if not rows:
         raise ValueError("there are no rows under the header.")
     return rows
@@ -163,7 +213,7 @@ def _complete(rows: list[Row]) -> list[Row]:
                 f"line {row.line} has no group. Fill it in, or write n/a for none."
             )
     groups = {s: row.group for s, row in grouped.items()}
-    if ungrouped := [s for s, group in groups.items() if group.lower() in _MISSING]:
+    if ungrouped := [s for s, group in groups.items() if is_missing(group)]:
         warn(f"These subjects are in no group: {', '.join(ungrouped)}.")
     groups |= dict.fromkeys(ungrouped, "")
     return [replace(row, group=groups[row.subject]) for row in rows]

@@ -30,6 +30,7 @@ from .batches import map_all, stamp_models
 from .design import DesignLike
 from .entry import Entry
 from .group.maps import analyse_group
+from .group.variables import Variables, read_variables
 from .head import Head, get_head
 from .keywords import read_keywords
 from .mapping import analysis_of, noting
@@ -56,6 +57,7 @@ def run_study(
             options = _check(options, run)
             entries = plan_study(paths, design, options)
             _check_inputs(entries, Path(out))
+            variables = read_variables(design, entries, options)
             head = get_head(options, stamp_models(options))
         settings = Settings(
             versions=_versions(),
@@ -78,7 +80,7 @@ def run_study(
                     raise _nothing_mapped(failures)
                 with noting() as more:
                     if design is not None:
-                        failures += _add_group(done, folder, head)
+                        failures += _add_group(done, variables, folder, head)
                     _add_tables(done, folder, head)
                 _finish(done, folder, notes + more, failures)
             _tell(done, folder, more, failures)
@@ -130,7 +132,9 @@ def _check_inputs(entries: Sequence[Entry], out: Path) -> None:
             raise ValueError(f"{file} is a result that this run would replace.")
 
 
-def _add_group(done: list[Entry], folder: Folder, head: Head) -> list[Failure]:
+def _add_group(
+    done: list[Entry], variables: Variables, folder: Folder, head: Head
+) -> list[Failure]:
     """Store the group's results, and return what is missing from them."""
     members = [entry for entry in done if entry.subject]
     if len({entry.subject for entry in members}) < 2:
@@ -138,7 +142,7 @@ def _add_group(done: list[Entry], folder: Folder, head: Head) -> list[Failure]:
         return []
     try:
         values = analysis_of(head.options).group_values(members, folder, head)
-        record, files = analyse_group(members, values, head)
+        record, files = analyse_group(values, variables, head)
     except Exception as error:
         if os.environ.get("MNE_MPLS_DEBUG"):
             raise

@@ -33,6 +33,8 @@ class Comparison:
         Each source's t, or its F if ``statistic`` says so.
     significant : SourceEstimate
         The same in the clusters with p ≤ 0.05, and zero elsewhere.
+    p : SourceEstimate
+        Each source's corrected p: its cluster's, or with TFCE its own.
     clusters : pandas.DataFrame
         A row for each cluster, the surest first: ``cluster`` (from 1), ``p_value``,
         ``n_sources``, ``peak`` (a row of ``t``), ``t`` there, ``effect_size``, and
@@ -67,6 +69,7 @@ class Comparison:
     p_value: float
     t: ScalarStc
     significant: ScalarStc
+    p: ScalarStc
     clusters: pd.DataFrame
     values: pd.DataFrame
     cluster_sources: tuple[np.ndarray, ...]
@@ -178,6 +181,7 @@ def compare(
         p_value=float(outcome.p_values.min()),
         t=t,
         significant=significant,
+        p=with_unit(found.sources.estimate(outcome.p_values[:, None], 0.0, 1.0), "p"),
         clusters=clusters,
         values=own,
         cluster_sources=tuple(outcome.clusters),

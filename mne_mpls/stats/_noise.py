@@ -42,6 +42,11 @@ def goes_with_effect(
     return any(p < level and 2 * size > least for p, size in found)
 
 
+def differs_markedly(model: Model, noise: np.ndarray) -> bool:
+    """Tell whether it surely does, and by enough to bias a test."""
+    return goes_with_effect(model, noise, 0.05, _MARKED)
+
+
 def measure(
     model: Model, maps: Maps, amounts: np.ndarray, signed: bool | None
 ) -> tuple[np.ndarray, bool]:
@@ -53,7 +58,7 @@ def measure(
         )
     measured = np.array([(own and own.noise) or 0.0 for own in maps.underlying])
     noises = [1 / amounts, *[measured] * bool(measured.all())]
-    is_marked = any(goes_with_effect(model, one, 0.05, _MARKED) for one in noises)
+    is_marked = any(differs_markedly(model, one) for one in noises)
     if signed is None:
         is_uneven = any(goes_with_effect(model, one) for one in noises)
         signed = is_uneven and maps.has_vectors and bool(model.table.effect)
@@ -77,7 +82,7 @@ def measure(
     # unless the trials of one condition are themselves noisier.
     is_own = bool(model.table.effect) and not model.is_between
     if is_own and measured.all():
-        is_own = not goes_with_effect(model, measured * amounts, 0.05, _MARKED)
+        is_own = not differs_markedly(model, measured * amounts)
     return _project(maps, model.table.rows, amounts, is_own), True
 
 

@@ -17,11 +17,8 @@ from command_line import (
     succeed,
 )
 from recordings import assert_same, cap_forward
-from scipy import sparse, stats
 
 import mne_mpls
-from mne_mpls._study.group.contrasts import list_contrasts, run_test
-from mne_mpls._study.group.maps import _pair_conditions
 
 THETA = ("--band", "theta", 4, 8)
 
@@ -52,37 +49,6 @@ def test_a_design_finds_the_change_where_it_is(surface, own, tmp_path):
         assert_same(stored, expected["theta"], 1e-5)
     text = page_text(out)
     assert "Maris E" in text and "theta (4–8 Hz)" in text and "alpha (8" not in text
-
-
-@pytest.mark.floors
-def test_contrasts_are_students_tests():
-    rng, subjects = np.random.default_rng(0), [f"s{i}" for i in range(9)]
-    values = rng.uniform(1, 2, (9, 2, 1))
-    amplitudes = {
-        s: dict(a=v[0], b=v[1]) for s, v in zip(subjects, values, strict=True)
-    }
-    groups = dict(zip(subjects, [*"xxxxyyyy", ""], strict=True))
-    a, b = values[..., 0].T
-    change = (b - a) / (a + b)
-    expected = {
-        "condition b - a": stats.ttest_1samp(change, 0),
-        "group y - x, in condition a": stats.ttest_ind(a[4:8], a[:4]),
-        "group y - x, in condition b": stats.ttest_ind(b[4:8], b[:4]),
-        "group y - x, in the change from a to b": stats.ttest_ind(
-            change[4:8], change[:4]
-        ),
-    }
-    found = {
-        # With one source, sigma adds a hundredth to its variance.
-        contrast.name: run_test(contrast, sparse.coo_array([[1]]))[0][0] * 1.01**0.5
-        for contrast in list_contrasts(amplitudes, groups, [("b", "a")])
-    }
-    assert found == pytest.approx({k: v.statistic for k, v in expected.items()})
-
-
-def test_a_difference_names_its_contrast_in_any_letter_case():
-    maps = {"s": dict.fromkeys(["face", "car", "house"])}
-    assert _pair_conditions(maps, set(), [("FACE", "Car")]) == [("face", "car")]
 
 
 def write_bids(raw, root, task):

@@ -1,10 +1,8 @@
-"""Each subject's values for the group, from the stored results of the recordings."""
+"""Each subject's maps for the group, from the stored results of the recordings."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass, field, replace
 
 from ..._cohorts.evoked import compute_cohort_evoked_mpls
 from ..._results.estimates import read_estimate
@@ -18,96 +16,127 @@ from ..analyses import ErpOptions
 from ..entry import Entry
 from ..head import Head
 
-_UNEVEN = 1.25  # the ratio of trials from which conditions are unevenly noisy
+
+@dataclass(frozen=True)
+class SubjectMap:
+    """A recording's map of one condition, averaged over time."""
+
+    entry: Entry
+    condition: str
+    stc: Estimate
+    amount: float | None  # the trials or seconds behind it
 
 
-@dataclass
-class SubjectMaps:
-    """One value a source, for each subject and condition, in one band or window."""
+@dataclass(frozen=True)
+class Measure:
+    """All subjects' maps of one band or window."""
 
-    runs: dict[str, dict[str, list[np.ndarray]]] = field(default_factory=dict)
-    differences: set[str] = field(default_factory=set)  # among the conditions
+    quantity: str  # in words, such as "theta power"
+    unit: str
+    maps: list[SubjectMap]
+    band: str = ""
+    component: str = ""
+    differences: frozenset[str] = frozenset()  # among the conditions
 
-    def add(self, subject: str, described: MapRecord, stc: Estimate) -> None:
-        """Add a map, as its mean magnitude over time."""
-        name = described.condition
-        own = self.runs.setdefault(subject, {}).setdefault(name, [])
-        own.append(np.abs(stc.data).mean(axis=1))
-        if described.is_difference:
-            self.differences.add(name)
+    @property
+    def name(self) -> str:
+        """The band or the named window."""
+        return self.band or self.component
 
-    def means(self) -> dict[str, dict[str, np.ndarray]]:
-        """Average the recordings that a subject has of one condition."""
-        if repeated := [
-            s for s, own in self.runs.items() if max(map(len, own.values())) > 1
-        ]:
-            warn(
-                f"Several maps of one condition were averaged, for {listed(repeated)}."
-            )
-        names = [name for own in self.runs.values() for name in own]
-        # Names that no two subjects share, as in a file of all, are no conditions.
-        is_unnamed = len(set(names)) == len(names) == len(self.runs)
-        return {
-            subject: {"" if is_unnamed else n: np.mean(v, 0) for n, v in own.items()}
-            for subject, own in self.runs.items()
-        }
+    @property
+    def conditions(self) -> list[str]:
+        """The conditions, in the order in which they come."""
+        return list(dict.fromkeys(one.condition for one in self.maps))
+
+    @property
+    def is_power(self) -> bool:
+        """Whether the values are squares, which differ between people by factors."""
+        is_positive = all(one.stc.data.min() >= 0 for one in self.maps)
+        return is_positive and self.unit in ("power", "relative")
 
 
 @dataclass(frozen=True)
 class GroupValues:
     """What an analysis gives the group."""
 
-    measures: dict[str, SubjectMaps]  # by band or window
-    is_power: bool = False
+    measures: list[Measure]
     pairs: Sequence[tuple[str, str]] = ()  # of conditions to test; by default all
+    against_zero: bool = (
+        False  # whether the maps are changes, to be tested by themselves
+    )
     errors: dict[str, str] = field(default_factory=dict)  # of subjects left out
+    methods: Sequence[str] = ()  # sentences on how the maps were made
 
 
-def read_power(entries: Sequence[Entry], folder: Folder) -> GroupValues:
-    """Return the maps of each band."""
-    bands: dict[str, SubjectMaps] = defaultdict(SubjectMaps)
+def read_power(
+    entries: Sequence[Entry], folder: Folder, against_zero: bool = False
+) -> GroupValues:
+    """Return the stored maps of each band."""
+    found = defaultdict(list)
     for entry in entries:
-        for described in folder.record(entry.folder).maps:
-            stc = read_estimate(folder.path / MAPS / entry.folder, described)
-            bands[described.band].add(entry.subject, described, stc)
-    return GroupValues(bands, is_power=True)
+        record = folder.record(entry.folder)
+        used = {one.condition: one.used for one in record.usage}
+        for described in record.maps:
+            stc = read_estimate(folder.path / MAPS / entry.folder, described).mean()
+            amount = described.trials or used.get(described.condition)
+            own = SubjectMap(entry, described.condition, stc, amount)
+            found[described.measure].append((described, own))
+    measures = []
+    for name, own in found.items():
+        quantity = "relative " * (own[0][0].unit == "relative") + f"{name} power"
+        measures.append(_gather("the change in " * against_zero + quantity, own))
+    return GroupValues(measures, against_zero=against_zero)
 
 
 def solve_responses(
     entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions]
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
-    options, paths = head.options, defaultdict(list)
-    maps: dict[str, list[MapRecord]] = defaultdict(list)
+    options, paths, records = head.options, defaultdict(list), defaultdict(list)
     for entry in entries:
         paths[entry.subject].append(folder.path / MAPS / entry.folder / AVERAGES)
-        maps[entry.subject] += folder.record(entry.folder).maps
+        records[entry.subject] += [(entry, m) for m in folder.record(entry.folder).maps]
     is_default = options.method == "slasso" and options.adaptive is not False
-    with collect_warnings():  # each recording has had them
-        cohort = compute_cohort_evoked_mpls(
-            dict(paths),
-            head.own or options.kind,
-            options.method,
-            head.noise_cov,
-            tmin=options.tmin,
-            tmax=options.tmax,
-            adaptive=options.adaptive,
-            support="shared" if is_default else "auto",
+    measures, errors = [], dict[str, str]()
+    for name, (tmin, tmax) in options.named_windows.items():
+        with collect_warnings():  # each recording has had them
+            cohort = compute_cohort_evoked_mpls(
+                dict(paths),
+                head.own or head.forward_for,
+                options.method,
+                head.noise_cov,
+                tmin=tmin,
+                tmax=tmax,
+                adaptive=options.adaptive,
+                support="shared" if is_default else "auto",
+            )
+        found = []
+        for subject, solved in cohort.maps.items():
+            stcs = solved if isinstance(solved, list) else [solved]
+            own = [pair for pair in records[subject] if pair[1].component == name]
+            for (entry, one), stc in zip(own, stcs, strict=True):
+                found.append(
+                    (one, SubjectMap(entry, one.condition, stc.mean(), one.trials))
+                )
+        measures.append(
+            _gather(f"the {name} response" if name else "the response", found)
         )
-    found, trials = SubjectMaps(), defaultdict(list)
-    for subject, stcs in cohort.maps.items():
-        for described, stc in zip(maps[subject], stcs, strict=True):
-            found.add(subject, described, stc)
-            if not described.is_difference:
-                trials[described.condition].append(described.trials or 0)
-    _check_trials({c: np.median(own) for c, own in trials.items() if len(own) > 1})
-    return GroupValues({"": found}, False, options.differences, cohort.errors)
+        errors |= cohort.errors
+    how = "on one set of sources with a linear inverse" if is_default else "together"
+    solved_again = (
+        f"For the group, the subjects were solved again {how}, blind to their groups "
+        "and conditions, and the currents' lengths were averaged over the window."
+    )
+    return GroupValues(measures, options.differences, False, errors, [solved_again])
 
 
-def _check_trials(trials: dict[str, float]) -> None:
-    if trials and max(trials.values()) > _UNEVEN * min(trials.values()):
-        counts = ", ".join(f"{name} {count:.0f}" for name, count in trials.items())
-        warn(
-            f"The conditions have different numbers of trials (medians: {counts}). "
-            "Noise makes the one with fewer look stronger: match them before you test."
-        )
+def _gather(quantity: str, found: list[tuple[MapRecord, SubjectMap]]) -> Measure:
+    first, maps = found[0][0], [own for _, own in found]
+    counts = Counter((one.entry.subject, one.condition) for one in maps)
+    if repeated := list(dict.fromkeys(s for (s, _), n in counts.items() if n > 1)):
+        warn(f"Several maps of one condition were averaged, for {listed(repeated)}.")
+    # Names that no two subjects share, as in a file of all, are no conditions.
+    if len(counts) == len({s for s, _ in counts}) == len({c for _, c in counts}):
+        maps = [replace(one, condition="") for one in maps]
+    differences = frozenset(one.condition for one, _ in found if one.is_difference)
+    return Measure(quantity, first.unit, maps, first.band, first.component, differences)

@@ -1,0 +1,303 @@
+"""The tests that a study makes of its design."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from command_line import LEFT, response, rhythms, rows, succeed
+from scipy import stats
+
+import mne_mpls
+from mne_mpls._results.results import open_stored
+from mne_mpls._sources.sources import read_sources
+from mne_mpls._study.analyses import RestOptions
+from mne_mpls._study.design import read_design
+from mne_mpls._study.entry import Entry
+from mne_mpls._study.group.answers import answer_all, holm
+from mne_mpls._study.group.maps import analyse_group
+from mne_mpls._study.group.questions import list_questions
+from mne_mpls._study.group.subjects import GroupValues, Measure, SubjectMap
+from mne_mpls._study.group.variables import read_variables
+from mne_mpls._study.head import Head
+from mne_mpls._utils.warnings import collect_warnings
+
+SUBJECTS = pd.DataFrame(
+    dict(
+        subject=[f"s{i}" for i in range(12)],
+        group=["patients", "controls"] * 6,
+        Age=[31, 45, 28, 52, 39, 61, 24, 33, 58, 47, 36, 42],
+        score=np.arange(12) ** 1.1,
+        sex=[0, 0, 1] * 4,
+    )
+)
+
+
+class Study:
+    """A study of made-up maps, in which ``size(subject, condition)`` scales a patch."""
+
+    def __init__(self, fwd, conditions, size=None, design=SUBJECTS, **options):
+        unit, seconds = options.pop("unit", "power"), options.pop("seconds", {})
+        self.head = Head(RestOptions(n_permutations=400, **options), fwd, None)
+        entries = [
+            Entry(Path(f"{row.subject}.edf"), row.subject, "", row.subject, row.group)
+            for row in read_design(design, (), self.head.options.columns)
+        ]
+        entries = list(dict.fromkeys(entries))
+        self.variables = read_variables(design, entries, self.head.options)
+        sources, rng = read_sources(fwd), np.random.default_rng(0)
+        patch = np.linalg.norm(sources.mni() - LEFT, axis=1) < 30
+        self.data = rng.uniform(1, 2, (len(entries), len(conditions), len(sources)))
+        maps = []
+        for i, entry in enumerate(entries):
+            for name, data in zip(conditions, self.data[i], strict=True):
+                data[patch] *= size(i, name) if size else 1
+                stc = sources.estimate(1e-18 * data[:, None], 0.0, 1.0)
+                maps.append(SubjectMap(entry, name, stc, seconds.get(entry.group, 60)))
+        self.measure = Measure("theta power", unit, maps, "theta")
+
+    def questions(self, **more):
+        values = GroupValues([self.measure], **more)
+        return list_questions(self.measure, values, self.variables)
+
+    def contrasts(self, **more):
+        return [one.contrast for one in self.questions(**more)]
+
+    def record(self, **more):
+        values = GroupValues([self.measure], **more)
+        with collect_warnings() as self.warnings:
+            return analyse_group(values, self.variables, self.head)[0]
+
+
+@pytest.mark.floors
+def test_the_default_tests_are_the_usual_ones(volume):
+    study = Study(volume, "ab")
+    asked = [(study.measure, one) for one in study.questions()]
+    found = answer_all(asked, study.variables, study.head)
+    a, b = study.data.transpose(1, 0, 2)
+    change = (b - a) / study.data.mean(axis=(1, 2))[:, None]
+
+    def welch(X):
+        return stats.ttest_ind(X[1::2], X[::2], equal_var=False)
+
+    expected = {
+        "condition b - a": stats.ttest_1samp(change, 0),
+        "group controls - patients, in condition a": welch(np.sqrt(a)),
+        "group controls - patients, in condition b": welch(np.sqrt(b)),
+        "group controls - patients, in the change from a to b": welch(change),
+    }
+    assert [one.question.contrast for one in found] == list(expected)
+    for one, theirs in zip(found, expected.values(), strict=True):
+        np.testing.assert_allclose(one.comparison.t.data[:, 0], theirs[0], atol=1e-8)
+
+
+def test_a_record_says_what_was_found(volume):
+    study = Study(
+        volume, ["rest", "task"], lambda i, c: 1 + 3 * (c == "task") * (1 - i % 2)
+    )
+    record = study.record()
+    _, at_rest, in_task, change = record.tests
+    assert in_task.title == "theta power (task): controls against patients"
+    assert (
+        in_task.finding == "theta power (task) is higher in patients than in controls"
+    )
+    assert change.finding == (
+        "the difference in theta power (task minus rest) is more positive in patients "
+        "than in controls"
+    )
+    assert in_task.significant and not at_rest.significant
+    assert in_task.p_value < in_task.p_corrected == in_task.clusters[0].p_corrected
+    assert np.linalg.norm(in_task.clusters[0].mni - LEFT) < 30
+    assert in_task.subjects == [6, 6] and in_task.clusters[0].effect_size < -2
+    values = pd.DataFrame(in_task.clusters[0].values).groupby("level")["value"].mean()
+    assert values.to_dict() == pytest.approx(dict(controls=1.22, patients=2.43), 0.1)
+    assert len(change.clusters[0].values) == 24
+    assert "4 tests (Holm, 1979)" in record.methods[-1]
+    assert not any(mean.carried_by for mean in record.means)
+
+
+def test_what_does_not_survive_correction_is_not_significant(volume):
+    study = Study(volume, "abc", lambda i, c: 1 + (c == "c"), SUBJECTS[["subject"]][:6])
+    tests = study.record().tests
+    assert [test.p_value for test in tests[1:]] == [1 / 32] * 2
+    assert [test.p_corrected for test in tests[1:]] == [3 / 32] * 2
+    assert not any(test.significant for test in tests)
+    assert "corrected for 3 tests" in study.warnings[-1]
+
+
+def test_holm_is_statsmodels():
+    multitest = pytest.importorskip("statsmodels.stats.multitest")
+    p = [0.04, 0.001, 0.5, 0.04, 0.011, 0.9, 0.012]
+    np.testing.assert_allclose(holm(p)[0], multitest.multipletests(p, method="holm")[1])
+
+
+def test_a_number_is_tested_with_covariates(volume):
+    options = dict(tests=("score",), covariates=("age", "sex"), tfce=True)
+    record = Study(volume, [""], lambda i, c: 12 - i, **options).record()
+    groups, score = record.tests
+    assert groups.covariates == score.covariates == ["Age", "sex"]
+    assert score.finding == "theta power falls with score" and score.significant
+    assert [one.x for one in score.clusters[0].values] == pytest.approx(
+        SUBJECTS["score"]
+    )
+    assert "Freedman" in " ".join(record.methods) and "Smith" in record.methods[0]
+
+
+def test_changes_are_tested_against_zero_and_as_they_are(volume):
+    study = Study(volume, [""], lambda i, c: -9, SUBJECTS[["subject"]], unit="dB")
+    (test,) = study.record(against_zero=True).tests
+    assert (test.contrast, test.scale, test.subjects) == ("against zero", "", [12])
+    assert "theta power is below zero" in [one.finding for one in test.clusters]
+
+
+def test_recordings_of_unequal_length_are_compared_by_their_power(volume):
+    scales = [
+        Study(volume, [""], seconds=dict(patients=seconds)).record().tests[0].scale
+        for seconds in (60, 20)
+    ]
+    assert scales == ["root", ""]
+
+
+def test_a_mean_that_one_subject_carries(volume):
+    study = Study(volume, [""], lambda i, c: 40 if i == 3 else 1)
+    assert [mean.carried_by for mean in study.record().means] == ["s3", "", "s3"]
+    assert "s3 in [theta, all subjects]" in study.warnings[0]
+
+
+def test_which_contrasts_are_made(volume):
+    names, alone = (
+        ["pre/face", "pre/car", "post/face", "post/car"],
+        SUBJECTS[["subject"]],
+    )
+    study = Study(volume, names, design=alone)
+    assert study.contrasts(pairs=[("FACE", "Car")]) == [
+        "condition pre/face - pre/car",
+        "condition post/face - post/car",
+    ]
+    assert len(study.contrasts()) == 4
+    assert Study(volume, ["a/x", "b/y"], design=alone).contrasts() == [
+        "condition b/y - a/x"
+    ]
+    assert Study(volume, "abc", tests=("Condition", "sex:condition")).contrasts() == [
+        "condition",
+        "sex 1 - 0, in the change between conditions",
+    ]
+    three = Study(
+        volume, [""], design=SUBJECTS.assign(group=[*"xyz"] * 4), tests=("group",)
+    )
+    (test,) = three.record().tests
+    assert (test.contrast, test.statistic, test.subjects) == ("group", "F", [4, 4, 4])
+
+
+def test_a_covariate_that_differs_between_conditions(volume):
+    design = SUBJECTS[["subject"]].merge(pd.DataFrame(dict(condition=[*"ab"])), "cross")
+    design["sleep"] = np.random.default_rng(0).uniform(4, 9, 24).round(1)
+    study = Study(volume, "ab", design=design, covariates=("sleep",))
+    (answer,) = answer_all(
+        [(study.measure, *study.questions())], study.variables, study.head
+    )
+    assert answer.design["sleep"].tolist() == design["sleep"].tolist()
+
+
+AGE = SUBJECTS["Age"]
+
+
+@pytest.mark.parametrize(
+    ("changed", "said"),
+    [
+        (
+            dict(Age=AGE.mask(AGE == 28)),
+            "'Age' has a missing value in row 4 .subject s2",
+        ),
+        (dict(Age=AGE.replace(28, "n/a")), "'Age' has a missing value in row 4"),
+        (dict(Age=AGE.replace(28, "89+")), "'Age' holds numbers, but '89.' in row 4"),
+        (dict(Age=None), "'Age' is empty"),
+        (dict(Age=30), "'Age' is constant"),
+        (dict(sex=12 * AGE), "'Age' and 'sex' are collinear"),
+        (dict(sex=SUBJECTS["group"]), "'sex' and 'group' are collinear"),
+        (dict(score=[*"aaaaaabbbbbc"]), "'c' has only subject s11 .row 13"),
+    ],
+)
+def test_a_design_that_cannot_be_tested(changed, said, volume):
+    options = dict(tests=("score",), covariates=("age", "sex"))
+    with pytest.raises(ValueError, match=said):
+        Study(volume, "a", design=SUBJECTS.assign(**changed), **options)
+
+
+@pytest.mark.parametrize(
+    ("values", "is_group"),
+    [
+        ([23, 26, 29, 32, 35, 38], False),
+        ([23, 23, 29, 32, 35, 38], False),
+        (["2,5", "n/a", "3,1", "4", "4", "5"], False),
+        ([*"abcdef"], False),
+        ([0, 1, 1, 1, 1, 1], True),
+        ([1, 1, 2, 2, 3, 3], True),
+        ([*"aabbcd"], True),
+    ],
+)
+def test_a_lone_column_is_the_group_only_if_it_holds_labels(values, is_group):
+    design = pd.DataFrame(dict(subject=[*"uvwxyz"], x=values))
+    with collect_warnings() as warnings:
+        assert any(row.group for row in read_design(design)) == is_group
+        assert not any(row.group for row in read_design(design, (), ["X"]))
+    assert len(warnings) == 1 and ("as the group" in warnings[0]) == is_group
+
+
+def test_empty_groups_and_too_many_rows():
+    with pytest.warns(RuntimeWarning, match="group is empty"):
+        read_design(SUBJECTS[["subject"]].assign(group=None))
+    with pytest.raises(ValueError, match="10,001 rows, and the limit is 10,000"):
+        read_design(pd.DataFrame(dict(subject=range(10_001))))
+
+
+@pytest.fixture
+def forward(volume, tmp_path):
+    mne.write_forward_solution(path := tmp_path / "own-fwd.fif", volume)
+    return path
+
+
+def test_the_command_tests_a_score_as_python_does(volume, forward, tmp_path):
+    design, out = SUBJECTS[:8].drop(columns="group"), tmp_path / "out"
+    files = [tmp_path / f"{subject}_raw.fif" for subject in design["subject"]]
+    for i, file in enumerate(files):
+        rhythms(volume, 1 + i / 2, seed=i).save(file)
+    design.to_csv(path := tmp_path / "design.csv", index=False)
+    options = dict(bands=dict(theta=(4, 8)), forward=forward, design=path)
+    with pytest.raises(ValueError, match="no column 'weight'"):
+        mne_mpls.run_rest_study(files, out, covariates=["weight"], **options)
+    assert not out.exists()
+    flags = (
+        "--design",
+        path,
+        "--covariate",
+        "age",
+        "--test",
+        "score",
+        "--fwd",
+        forward,
+    )
+    succeed("rest", *files, "--band", "theta", 4, 8, *flags, "--out", out)
+    results = mne_mpls.read_results(out)
+    maps = [results.get_map(subject, "theta").sqrt() for subject in design["subject"]]
+    expected = mne_mpls.stats.compare(maps, design, "score", ["Age"], src=results.src)
+    (test,) = results.tests.itertuples()
+    assert test.p_corrected == test.p_value == pytest.approx(expected.p_value)
+    assert test.finding == "theta power rises with score"
+    assert len(rows(out / "group" / "values.tsv", cluster="1")) == 8
+
+
+def test_a_study_is_not_fooled_by_unequal_trials(volume, forward, tmp_path):
+    design, rng = SUBJECTS[["subject", "group"]][:8], np.random.default_rng(0)
+    evokeds = [response(volume, subject, LEFT) for subject in design["subject"]]
+    for evoked, trials in zip(evokeds, [25, 100] * 4, strict=True):
+        evoked.data = 1e-5 * rng.standard_normal(evoked.data.shape) / np.sqrt(trials)
+        evoked.nave = trials
+    mne.write_evokeds(path := tmp_path / "all-ave.fif", evokeds)
+    with collect_warnings():
+        results = mne_mpls.run_erp_study(
+            path, tmp_path / "out", tmin=0.05, forward=forward, design=design
+        )
+    (test,) = open_stored(results).group.tests
+    assert test.scale == "signed" and test.p_value > 0.05
