@@ -182,21 +182,15 @@ def _list_values(answer: Answer, cluster: int) -> list[SubjectValue]:
     values, effect = answer.comparison.values, answer.question.effect
     own = values["value"][values["cluster"] == cluster].to_numpy() * _scale(answer)[0]
     factors = [term for term in effect if term.levels]
-    numbers = [term.column for term in effect if not term.levels][:1]
+    number = next((term.column for term in effect if not term.levels), None)
     found = defaultdict(list)
     for row, value in zip(answer.design.to_dict("records"), own, strict=True):
-        cell = tuple(term.levels.index(row[term.column]) for term in factors)
-        found[cell, row["subject"], *(row[name] for name in numbers)].append(value)
+        order = tuple(term.levels.index(row[term.column]) for term in factors)
+        level = ", ".join(term.label(row[term.column]) for term in factors)
+        found[order, level, row["subject"], row.get(number)].append(value)
     return [
-        SubjectValue(
-            subject,
-            ", ".join(f.label(f.levels[k]) for f, k in zip(factors, cell, strict=True)),
-            float(np.mean(runs)),
-            *x,
-        )
-        for (cell, subject, *x), runs in sorted(
-            found.items(), key=lambda one: one[0][0]
-        )
+        SubjectValue(subject, level, float(np.mean(found[order, level, subject, x])), x)
+        for order, level, subject, x in sorted(found, key=lambda cell: cell[0])
     ]
 
 
@@ -209,7 +203,7 @@ def _scale(answer: Answer) -> tuple[float, str]:
     if answer.scale == "root":
         is_current = unit == "power"
         return (
-            factor** 0.5,
+            factor**0.5,
             "Amplitude (nA·m)" if is_current else "Root of relative power",
         )
     noun = dict(current="Current", power="Power").get(unit)

@@ -79,8 +79,8 @@ def read_power(
         for described in record.maps:
             stc = read_estimate(folder.path / MAPS / entry.folder, described).mean()
             amount = described.trials or used.get(described.condition)
-            own = SubjectMap(entry, described.condition, stc, amount)
-            found[described.measure].append((described, own))
+            one = SubjectMap(entry, described.condition, stc, amount)
+            found[described.measure].append((described, one))
     measures = []
     for name, own in found.items():
         quantity = "relative " * (own[0][0].unit == "relative") + f"{name} power"
@@ -92,7 +92,8 @@ def solve_responses(
     entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions]
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
-    options, paths, records = head.options, defaultdict(list), defaultdict(list)
+    options, paths = head.options, defaultdict(list)
+    records: dict[str, list[tuple[Entry, MapRecord]]] = defaultdict(list)
     for entry in entries:
         paths[entry.subject].append(folder.path / MAPS / entry.folder / AVERAGES)
         records[entry.subject] += [(entry, m) for m in folder.record(entry.folder).maps]

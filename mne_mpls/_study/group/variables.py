@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -31,7 +31,7 @@ from ..group_options import GroupOptions
 class Variable:
     """A column: each subject's rows with their values, and a factor's levels."""
 
-    cells: dict[str, list[tuple[Row, float | str]]]
+    cells: Mapping[str, Sequence[tuple[Row, float | str]]]
     levels: tuple[str, ...]  # in the design's order; a number has none
 
     @property
@@ -111,7 +111,7 @@ def _read_groups(groups: dict[str, str]) -> Variable:
     elif alone := [f"{g} ({s})" for s, g in groups.items() if counts[g] == 1]:
         warn(f"Too few subjects to test a group of one: {listed(alone)}.")
     cells = {s: [(Row(0), group)] for s, group in groups.items() if group in levels}
-    return Variable({**cells}, levels)
+    return Variable(cells, levels)
 
 
 def _find_column(given: str, rows: list[Row], group: Variable) -> str:
@@ -160,7 +160,7 @@ def _read_column(name: str, rows: list[Row]) -> Variable:
     if not odd and len(distinct := sorted({n for n in numbers if n is not None})) == 2:
         cells_of = variable.cells.items()  # two numbers are the codes of two groups
         coded = {s: [(row, f"{v:g}") for row, v in own] for s, own in cells_of}
-        return Variable({**coded}, tuple(f"{v:g}" for v in distinct))
+        return Variable(coded, tuple(f"{v:g}" for v in distinct))
     return variable
 
 
