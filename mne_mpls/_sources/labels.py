@@ -13,10 +13,8 @@ from .._utils.checks import check_type
 from .sources import Sources
 
 
-def select_label(
-    sources: Sources, label: mne.Label | mne.BiHemiLabel
-) -> tuple[np.ndarray, Sources]:
-    """Return the rows of the sources in a label, and those sources."""
+def label_rows(sources: Sources, label: mne.Label | mne.BiHemiLabel) -> np.ndarray:
+    """Return the rows of the sources in a label, if there are any."""
     check_type(
         "label", label, (mne.Label, mne.BiHemiLabel), "an mne.Label or mne.BiHemiLabel"
     )
@@ -36,12 +34,21 @@ def select_label(
     for half in (label.lh, label.rh) if label.hemi == "both" else (label,):
         side = ("lh", "rh").index(half.hemi)
         kept[side] = np.isin(sources.vertices[side], half.vertices)
-    rows = np.flatnonzero(np.concatenate(kept))
-    if not len(rows):
+    return np.flatnonzero(np.concatenate(kept))
+
+
+def select_label(
+    sources: Sources, label: mne.Label | mne.BiHemiLabel
+) -> tuple[np.ndarray, Sources]:
+    """Return the rows of the sources in a label, and those sources."""
+    if not len(rows := label_rows(sources, label)):
         raise ValueError(
             f"None of the forward model's sources lies in the label {label.name!r}. "
-            "Use a larger label or a finer spacing."
+            "Use a larger label or a finer spacing, or leave it out if it is off the "
+            "cortex, as the medial wall is."
         )
+    ends = np.cumsum([len(own) for own in sources.vertices])[:-1]
+    kept = np.split(np.isin(np.arange(len(sources)), rows), ends)
     vertices = [v[mask] for v, mask in zip(sources.vertices, kept, strict=True)]
     return rows, replace(
         sources, vertices=vertices, head=sources.head[rows], mri=sources.mri[rows]

@@ -16,7 +16,7 @@ from .._standard.atlas import Parcellation
 from .sources import Sources
 
 # From the mid-thickness surface: the template's ribbon, and half a voxel's diagonal.
-_REACH_MM = 8.3
+REACH_MM = 8.3
 # Segments that say nothing about where the cortex is.
 _NO_STRUCTURE = re.compile(r"(?i)unknown|white-matter|^wm-|csf|hypointens|callosum")
 
@@ -44,13 +44,13 @@ def name_regions(
     if sources.has_hemispheres:
         for half, vertices in zip(hemispheres, sources.vertices, strict=False):
             here = (index >= start) & (index < start + len(vertices))
-            names[here] = _on_surface(half, vertices[index[here] - start], points[here])
+            names[here] = on_surface(half, vertices[index[here] - start], points[here])
             start += len(vertices)
     if (rest := index >= start).any():
         found, distance = atlas.nearest_regions(hemispheres, points[rest])
         if not own:  # as the template's aparc+aseg.mgz has it
             found = atlas.voxel_regions(anatomy.nearest_voxels(points[rest] / 1000))
-        found[distance > _REACH_MM] = None
+        found[distance > REACH_MM] = None
         if own and folder is not None:
             _apply_segmentation(found, folder, points[rest])
         names[rest] = found
@@ -71,10 +71,10 @@ def read_parcellations(folder: Path | None) -> list[Parcellation] | None:
     ]
 
 
-def _on_surface(
+def on_surface(
     half: Parcellation, vertices: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
-    # FreeSurfer's own fsaverage has vertices that the template's lacks.
+    """Name vertices. FreeSurfer's own fsaverage has some that the template's lacks."""
     if (finer := vertices >= len(half.white)).any():
         vertices[finer] = KDTree(half.white).query(points[finer])[1]
     return half.regions[vertices]

@@ -1,0 +1,207 @@
+"""Read a user's atlas: a label image or a pair of annotations, with their names."""
+
+import csv
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+from xml.etree import ElementTree
+
+import mne
+import nibabel as nib
+import numpy as np
+from nibabel.spatialimages import SpatialImage
+
+from .._standard.anatomy import HEMIS, SUBJECT
+
+AtlasLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Mapping[str, Any]
+_IMAGE = re.compile(r"(?i)\.(nii(\.gz)?|mg[hz]|img|hdr)$")
+_SIDE = re.compile(r"(?<![^\W_])(lh|rh|left|right)(?![^\W_])")
+_TABLES = (".tsv", ".csv", ".xml", ".txt", ".nii.txt", "-labels.json", "_labels.txt")
+
+
+@dataclass(frozen=True)
+class LabelImage:
+    """A number for each voxel, with 0 for no region."""
+
+    numbers: np.ndarray
+    affine: np.ndarray
+    names: dict[int, str]
+    is_talairach: bool = False
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """A hemisphere's regions: each vertex's place among the names, or -1."""
+
+    numbers: np.ndarray
+    names: list[str]
+
+
+def read_atlas(
+    atlas: AtlasLike, folder: Path | None
+) -> LabelImage | tuple[Annotation, ...]:
+    """Read a file, an image, what nilearn fetches, or an annotation in a subject."""
+    if isinstance(atlas, Mapping):
+        return _from_nilearn(atlas)
+    if isinstance(atlas, SpatialImage):
+        return _from_image(atlas, None)
+    if not isinstance(atlas, str | os.PathLike):
+        raise TypeError(
+            "`atlas` must be a file, a NIfTI image or an atlas that nilearn has "
+            f"fetched, got {type(atlas).__name__}."
+        )
+    path = Path(atlas).expanduser()
+    if not path.is_file():
+        path = _find_annotation(os.fspath(atlas), folder)
+    if path.suffix == ".annot":
+        return tuple(map(_read_annotation, _both_sides(path)))
+    if not _IMAGE.search(path.name):
+        raise ValueError(
+            f"`atlas` {path} is neither a label image (.nii, .nii.gz, .mgz) nor an "
+            "annotation (.annot)."
+        )
+    return _from_image(path, None)
+
+
+def file_of(atlas: Any) -> Any:
+    """Return the file behind an image or nilearn's atlas, or else what was given."""
+    image = atlas.get("maps") if isinstance(atlas, Mapping) else atlas
+    return (image.get_filename() if isinstance(image, SpatialImage) else image) or atlas
+
+
+def _from_nilearn(atlas: Mapping[str, Any]) -> LabelImage | tuple[Annotation, ...]:
+    labels = [_text(label) for label in atlas.get("labels", ())]
+    if "map_left" in atlas:
+        sides = ("map_left", "map_right")
+        return tuple(Annotation(np.asarray(atlas[side]), labels) for side in sides)
+    if "maps" not in atlas:
+        raise ValueError("`atlas` has no entry 'maps', as nilearn's atlases have.")
+    if (lut := atlas.get("lut")) is not None:
+        numbers, labels = lut["index"], list(map(_text, lut["name"]))
+    else:  # before nilearn 0.12, some lists lack the background
+        first = int(bool(labels) and labels[0].lower() != "background")
+        numbers = atlas.get("indices", range(first, first + len(labels)))
+    names = dict(zip(map(int, numbers), labels, strict=True))
+    return _from_image(atlas["maps"], names, atlas.get("template") == "Talairach")
+
+
+def _from_image(
+    given: Any, names: dict[int, str] | None, is_talairach: bool = False
+) -> LabelImage:
+    try:
+        image = given if isinstance(given, SpatialImage) else nib.load(given)
+        values = np.nan_to_num(np.asarray(nib.squeeze_image(image).dataobj))
+    except Exception as error:  # nibabel has many kinds
+        raise ValueError(f"`atlas` {given} cannot be read: {error}") from error
+    file = image.get_filename()
+    if values.ndim != 3 or np.abs(values - values.round()).max() > 1e-2:
+        raise ValueError(
+            f"`atlas` {file or 'image'} must have one whole number a voxel, and has "
+            f"{'fractions' if values.ndim == 3 else f'the shape {values.shape}'}. Of "
+            "an atlas of probabilities, use the version with each voxel's likeliest "
+            "region."
+        )
+    numbers = values.round().astype(np.int32)
+    if not names:
+        names = _find_names(Path(file)) if file else {}
+    present = [int(number) for number in np.unique(numbers) if number]
+    is_talairach |= bool(file) and Path(file).parent.name == "talairach_atlas"
+    named = {number: names.get(number, str(number)) for number in present}
+    return LabelImage(numbers, image.affine, named, is_talairach)
+
+
+def _find_names(image: Path) -> dict[int, str]:
+    """Return the names in the table beside an image. FreeSurfer's need none."""
+    for path in _tables_beside(image):
+        if path.is_file():
+            try:
+                names = _read_names(path)
+            except (ValueError, ElementTree.ParseError) as error:
+                raise ValueError(f"{path} cannot be read: {error}") from error
+            if names:
+                return names
+    if "aseg" not in image.name and "wmparc" not in image.name:
+        return {}
+    return {int(number): name for name, number in mne.read_freesurfer_lut()[0].items()}
+
+
+def _tables_beside(image: Path) -> Iterator[Path]:
+    stem = _IMAGE.sub("", image.name)
+    # Schaefer's and BIDS's tables serve all resolutions, and Destrieux's has a word more.
+    plain = re.sub(r"(_FSLMNI152)?_\dmm$|_(res|space)-[^_]+", "", stem)
+    for name in (stem, plain, stem.replace("_rois", "_rois_labels")):
+        yield from (image.with_name(name + ending) for ending in _TABLES)
+
+
+def _read_names(path: Path) -> dict[int, str]:
+    if path.suffix == ".json":
+        return dict(enumerate(map(_text, json.loads(path.read_bytes()))))
+    if path.suffix == ".xml":
+        return {
+            int(number): name.strip()
+            for label in ElementTree.parse(path).iter("label")
+            if (number := label.findtext("index")) and (name := label.findtext("name"))
+        }
+    lines = path.read_text("utf-8-sig", errors="replace").splitlines()
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    mark = next((m for m in "\t,;" if lines and all(m in x for x in lines)), None)
+    rows = csv.reader(lines, delimiter=mark) if mark else map(str.split, lines)
+    cells = [[cell.strip() for cell in row] for row in rows]
+    header = [cell.lower() for cell in cells[0]] if cells else []
+    number = next((header.index(w) for w in ("index", "id") if w in header), None)
+    name = next((header.index(w) for w in ("name", "label") if w in header), None)
+    names = {}
+    for row in cells:
+        # With no header, the number is the first there is, and the name stands by it.
+        found = [i for i, cell in enumerate(row) if cell.isdigit()]
+        at = found[0] if number is None and found else number
+        if at is not None and at in found and len(row) > max(1, name or 0):
+            beside = 1 if at == 0 else at - 1
+            names[int(row[at])] = row[beside if name is None else name]
+    return names
+
+
+def _find_annotation(name: str, folder: Path | None) -> Path:
+    root = folder.parent if folder else mne.get_config("SUBJECTS_DIR")
+    for subject in filter(None, [folder, root and Path(root) / SUBJECT]):
+        if (path := Path(subject) / "label" / f"lh.{name}.annot").is_file():
+            return path
+    raise FileNotFoundError(
+        f"`atlas` {name} is no file, and no annotation in `subjects_dir`."
+    )
+
+
+def _both_sides(path: Path) -> list[Path]:
+    found = _SIDE.search(path.name)
+    if found is None:
+        raise ValueError(
+            f"`atlas` {path} does not tell its hemisphere. Name the two annotations "
+            "lh.NAME.annot and rh.NAME.annot."
+        )
+    sides = HEMIS if found[1] in HEMIS else ("left", "right")
+    paths = [path.with_name(_SIDE.sub(side, path.name, count=1)) for side in sides]
+    if missing := [one for one in paths if not one.is_file()]:
+        raise FileNotFoundError(
+            f"`atlas` needs both hemispheres, and there is no {missing[0]}."
+        )
+    return paths
+
+
+def _read_annotation(path: Path) -> Annotation:
+    try:
+        codes, table, names = nib.freesurfer.read_annot(path, orig_ids=True)
+    except Exception as error:  # nibabel raises the bare class
+        raise ValueError(f"`atlas` {path} cannot be read: {error}") from error
+    # A vertex has its region's colour, and any other colour means none.
+    places = {code: i for i, code in enumerate(table[: len(names), 4]) if code}
+    unique, inverse = np.unique(codes, return_inverse=True)
+    numbers = np.array([places.get(code, -1) for code in unique])[inverse]
+    return Annotation(numbers, list(map(_text, names)))
+
+
+def _text(name: Any) -> str:
+    return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
