@@ -11,6 +11,7 @@ from ._cohorts.power import compute_cohort_power_mpls as compute_cohort_power_mp
 from ._inverse.continuous import apply_inverse_mpls_epochs as apply_inverse_mpls_epochs
 from ._inverse.continuous import apply_inverse_mpls_raw as apply_inverse_mpls_raw
 from ._inverse.evoked import apply_inverse_mpls as apply_inverse_mpls
+from ._inverse.induced import compute_induced_power_mpls as compute_induced_power_mpls
 from ._inverse.operator import InverseMPLS as InverseMPLS
 from ._inverse.operator import make_inverse_mpls as make_inverse_mpls
 from ._inverse.power import compute_band_power_mpls as compute_band_power_mpls

@@ -37,12 +37,6 @@ def learn_from_raw(
     return _learn(inversion, _observe(inversion, windows, 1))
 
 
-def learn_from_evoked(inversion: Inversion, evoked: mne.Evoked) -> LinearInverse:
-    """Learn from all samples of an average."""
-    window = inversion.channels.whiten(evoked.data, evoked.ch_names)
-    return _learn(inversion, _observe(inversion, [window], evoked.nave))
-
-
 def learn_from_epochs(inversion: Inversion, epochs: mne.BaseEpochs) -> LinearInverse:
     """Learn from all trials and from their mean, whatever their conditions.
 

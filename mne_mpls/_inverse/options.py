@@ -57,6 +57,9 @@ class Options:
     rank: Rank
 
 
+DEFAULTS = Options(Settings(), None, None, None, "auto", None)
+
+
 def read_options(arguments: Mapping[str, Any]) -> Options:
     """Pick the shared options from an entry point's ``locals()``, and check them."""
     values = {field.name: arguments[field.name] for field in fields(Settings)}

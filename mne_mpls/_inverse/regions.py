@@ -1,8 +1,9 @@
 """One signal a region, in the container that the data came in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
@@ -11,7 +12,6 @@ from mne.io.constants import FIFF
 from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.recording import (
     PIECE,
-    Container,
     each_epoch,
     good_spans,
     read_blanked,
@@ -20,14 +20,15 @@ from .._sensors.recording import (
     split,
 )
 from .._sensors.whitening import Rank
-from .._sources.regions import Labels, find_regions, leading_component, outward
-from .._sources.sources import Estimate
+from .._sources.atlas_files import AtlasLike
+from .._sources.regions import Labels, find_regions
+from .._sources.sources import Estimate, Sources
 from .._summaries.fit import give_warnings
+from .._summaries.peaks import Peak
 from .._utils.checks import check_memory, check_type
 from .._utils.verbosity import use_verbose
-from .._utils.warnings import warn
 from .inversion import Inversion, set_up
-from .linear import LinearInverse, learn_from_epochs, learn_from_evoked, learn_from_raw
+from .linear import LinearInverse, learn_from_epochs, learn_from_raw
 from .operator import InverseMPLS, prepare
 from .options import (
     Depth,
@@ -37,16 +38,23 @@ from .options import (
     read_options,
 )
 from .prepared import PreparedForward
+from .waveforms import Averages, Target, signal_filters
+
+# What is returned in the class that it was given in, but not in a subclass.
+Container = TypeVar(
+    "Container", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, list[mne.Evoked]
+)
 
 
 @lists_options
 def extract_label_time_course_mpls(
     inst: Container,
     fwd: mne.Forward | InverseMPLS,
-    labels: Labels = None,
+    labels: Labels | Peak | Sequence[Peak] = None,
     method: str = "slasso",
     noise_cov: mne.Covariance | None = None,
     *,
+    atlas: AtlasLike | None = None,
     subjects_dir: str | Path | None = None,
     alpha: Alpha = "auto",
     solver: Solver = "auto",
@@ -63,7 +71,7 @@ def extract_label_time_course_mpls(
     rank: Rank = None,
     verbose: Verbose = None,
 ) -> Container:
-    """Estimate one signed signal for each region of the brain.
+    """Estimate one signed signal for each region of the brain, or each peak of a map.
 
     One model is learned from all the good data, and gives each region a fixed spatial
     filter, so the sources' time courses are never held in memory. Filter the data to
@@ -72,18 +80,25 @@ def extract_label_time_course_mpls(
 
     Parameters
     ----------
-    inst : mne.io.Raw | mne.Epochs | mne.Evoked
-        The data. They need not be loaded. To compare conditions, pass them as one
-        Epochs and split the result, so that they share their filters.
+    inst : mne.io.Raw | mne.Epochs | mne.Evoked | list of mne.Evoked
+        The data. They need not be loaded. To compare conditions, pass a list of their
+        averages, or one Epochs and split the result, so that they share their filters.
     fwd : mne.Forward | InverseMPLS
         The forward model.
-    labels : list of mne.Label | list of str | None
-        Labels on the cortical surface, or names in the Desikan-Killiany atlas, such as
-        ``"fusiform-rh"``, which also suit a volume. By default all regions of the atlas
-        that hold a source, sorted by name.
+    labels : list of mne.Label | list of str | list of Peak | None
+        Labels on the cortical surface, or names in the atlas, such as
+        ``"fusiform-rh"``, which also suit a volume. By default all regions of the
+        atlas, sorted by name. One that holds no source is left out, with a warning.
+        Peaks, such as ``fit.peaks``, give the channels ``"peak_1"`` and so on, from the
+        sources within 10 mm. In averages, their pattern is that at the peak's time.
     method, noise_cov
         As in :func:`apply_inverse_mpls`. The default model is that of
         :func:`compute_band_power_mpls`. The sparse methods leave most regions silent.
+    atlas : path-like | str | image | dict | None
+        A label image in MNI space, whose names are read from the table beside it;
+        either file of a pair of FreeSurfer annotations, or their name in
+        ``subjects_dir``; or what one of nilearn's ``fetch_atlas_*`` functions returns.
+        By default Desikan-Killiany.
     subjects_dir : path-like | None
         FreeSurfer's folder of subjects, for the atlas of an individual head.
     alpha, solver, smoothness, operator, adaptive, sign, reference
@@ -95,15 +110,18 @@ def extract_label_time_course_mpls(
 
     Returns
     -------
-    regions : mne.io.Raw | mne.Epochs | mne.Evoked
+    regions : mne.io.Raw | mne.Epochs | mne.Evoked | list of mne.Evoked
         As ``inst``, with its times, events, metadata and annotations, and one channel a
         region: the strongest pattern of its currents, in A·m a source, positive when
         it points outwards. The channels have the type ``"seeg"``, which MNE's filters
         and spectra pick by default.
     """
     options = read_options(locals())
-    kinds = (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked)
-    check_type("inst", inst, kinds, "Raw, Epochs or an Evoked")
+    is_list = isinstance(inst, list | tuple)
+    insts: list[Any] = list(inst) if is_list else [inst]
+    if not is_list:
+        kinds = (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked)
+        check_type("inst", inst, kinds, "Raw, Epochs or an Evoked, or a list of Evoked")
     with use_verbose(verbose):
         prepared = prepare(fwd, options)
         if options.settings.by_sample:
@@ -111,23 +129,52 @@ def extract_label_time_course_mpls(
                 "Region signals need one model for all samples: leave out "
                 "support='sample' and a numeric sign."
             )
-        regions = find_regions(prepared.sources, labels, subjects_dir)
-        count = len(inst.events) if isinstance(inst, mne.BaseEpochs) else 1
-        size = len(regions) * count * len(inst.times)
-        check_memory(size, f"{len(regions)} regions' signals", "Crop or resample.")
-        inversion, linear = _learn(inst, prepared, options)
+        named = _find_targets(prepared.sources, labels, subjects_dir, atlas)
+        targets = list(named.values())
+        describe = partial(_describe, named, prepared.sources.head)
+        if is_list or isinstance(inst, mne.Evoked):
+            averages = Averages.learn(insts, prepared, options)
+            give_warnings([averages.linear.currents])
+            signals = averages.signals(targets, prepared.forward)
+            found = [
+                _graft(one.copy(), mne.EvokedArray(own, describe(one.info["sfreq"])))
+                for one, own in zip(insts, signals, strict=True)
+            ]
+            return found if is_list else found[0]
+        (data,) = insts
+        count = len(data.events) if isinstance(data, mne.BaseEpochs) else 1
+        size = len(targets) * count * len(data.times)
+        check_memory(size, f"{len(targets)} regions' signals", "Crop or resample.")
+        inversion, linear = _learn(data, prepared, options)
         give_warnings([linear.currents])
-        filters = _make_filters(linear, regions, outward(prepared.forward))
+        filters = signal_filters(linear, targets, prepared.forward)
 
-        def extract(data: np.ndarray) -> np.ndarray:
-            return filters @ inversion.channels.whiten(data, inst.ch_names)
+        def extract(samples: np.ndarray) -> np.ndarray:
+            return filters @ inversion.channels.whiten(samples, data.ch_names)
 
-        info = _describe(regions, prepared.sources.head, inst.info["sfreq"])
-        if isinstance(inst, mne.io.BaseRaw):
-            return _as_raw(inst, info, extract)
-        if isinstance(inst, mne.BaseEpochs):
-            return _as_epochs(inst, info, extract)
-        return _graft(inst.copy(), mne.EvokedArray(extract(inst.data), info))
+        wrap = _as_raw if isinstance(data, mne.io.BaseRaw) else _as_epochs
+        return wrap(data, describe(data.info["sfreq"]), extract)
+
+
+def _find_targets(
+    sources: Sources,
+    labels: Any,
+    subjects_dir: str | Path | None,
+    atlas: AtlasLike | None,
+) -> dict[str, Target]:
+    """Return the regions by name, and after them the peaks."""
+    given = list(labels) if isinstance(labels, list | tuple) else [labels]
+    peaks, named = [one for one in given if isinstance(one, Peak)], {}
+    if peaks:
+        labels = [one for one in given if not isinstance(one, Peak)]
+    if not peaks or labels:
+        regions = find_regions(sources, labels, subjects_dir, atlas)
+        named = {name: Target(rows) for name, rows in regions.items()}
+    mni = sources.mni(subjects_dir) if peaks else np.empty(0)
+    return named | {
+        f"peak_{rank}": Target.around(peak.mni, peak.time, mni)
+        for rank, peak in enumerate(peaks, 1)
+    }
 
 
 def _learn(
@@ -136,42 +183,20 @@ def _learn(
     if isinstance(inst, mne.BaseEpochs):
         inversion = set_up(prepared, options, inst.info, sample_epochs(inst))
         return inversion, learn_from_epochs(inversion, inst)
-    if isinstance(inst, mne.Evoked):
-        if not inst.nave > 0:
-            raise ValueError(f"evoked.nave must be positive, got {inst.nave}.")
-        inversion = set_up(prepared, options, inst.info, inst.data)
-        return inversion, learn_from_evoked(inversion, inst)
     if not (spans := good_spans(inst, 0, inst.n_times)):
         raise ValueError("All the samples are annotated as bad.")
     inversion = set_up(prepared, options, inst.info, sample_raw(inst, spans))
     return inversion, learn_from_raw(inversion, inst, spans)
 
 
-def _make_filters(
-    linear: LinearInverse, regions: dict[str, np.ndarray], outwards: np.ndarray
-) -> np.ndarray:
-    """Return the matrix from whitened data to the regions' signals."""
-    found = linear.currents
-    currents = np.zeros((len(outwards), *found.patterns.shape[1:]))
-    currents[found.active] = found.patterns
-    weights = np.array(
-        [leading_component(currents[rows], outwards[rows]) for rows in regions.values()]
-    )
-    if silent := int((~weights.any(axis=1)).sum()):
-        warn(
-            f"{silent} of {len(regions)} regions have no active source, so their "
-            "signals are zero. The default method leaves none silent."
-        )
-    return weights @ linear.data.courses(np.eye(len(linear.data.F)))
-
-
 def _describe(
-    regions: dict[str, np.ndarray], positions: np.ndarray, sfreq: float
+    regions: dict[str, Target], positions: np.ndarray, sfreq: float
 ) -> mne.Info:
     """Return the regions as channels."""
     info = mne.create_info(list(regions), sfreq, "seeg")
-    for channel, rows in zip(info["chs"], regions.values(), strict=True):
-        channel["loc"][:3], channel["unit"] = positions[rows].mean(0), FIFF.FIFF_UNIT_AM
+    for channel, target in zip(info["chs"], regions.values(), strict=True):
+        channel["loc"][:3] = positions[target.rows].mean(axis=0)
+        channel["unit"] = FIFF.FIFF_UNIT_AM
     return info
 
 

@@ -26,6 +26,7 @@ from .options import (
     PickOri,
 )
 from .parallel import check_n_jobs
+from .prepared import PreparedForward
 from .span_solutions import Request, solve_spans
 
 Signals: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | CrossSpectralDensity
@@ -92,7 +93,7 @@ def map_bands(
             "bands to those that all cover."
         )
     if aperiodic_range is not None and not periodic:
-        raise ValueError("aperiodic_range applies only with periodic=True.")
+        raise ValueError("`aperiodic_range` applies only with `periodic`.")
     names = list(checked[0])
     bins = [
         [*own.values(), *([broadband_bins(one)] if relative else [])]
@@ -144,13 +145,7 @@ def solve_bins(
     """
     check_n_jobs(n_jobs)
     prepared = prepare(fwd, options)
-    if options.settings.by_sample or pick_ori == "vector":
-        raise ValueError(
-            "An oscillation's power has no samples, sign or direction: leave out "
-            "support='sample', a numeric sign and pick_ori='vector'. sign='reference' "
-            "does apply."
-        )
-    form, total = prepared.estimate_format(pick_ori), len(bins[0])
+    form, total = power_format(prepared, options, pick_ori), len(bins[0])
     form.check_fits(total * len(recordings), "Use fewer frequencies.")
     info, sample = sample_together(recordings, prepared.forward)
     inversion = set_up(prepared, options, info, sample)
@@ -174,6 +169,19 @@ def solve_bins(
     asked = requests[0].widths[:n_asked]
     give_warnings(one.found for one in solved if asked[:, one.span[0]].any())
     return powers, form, BandSolutions(prepared, inversion, info, requests, solved)
+
+
+def power_format(
+    prepared: PreparedForward, options: Options, pick_ori: PickOri
+) -> EstimateFormat:
+    """Return the format of maps of power, and refuse options that power cannot have."""
+    if options.settings.by_sample or pick_ori == "vector":
+        raise ValueError(
+            "An oscillation's power has no samples, sign or direction: leave out "
+            "support='sample', a numeric sign and pick_ori='vector'. sign='reference' "
+            "does apply."
+        )
+    return prepared.estimate_format(pick_ori)
 
 
 def normalise(power: np.ndarray, total: np.ndarray, relative: Relative) -> np.ndarray:
@@ -203,5 +211,5 @@ def _check_reach(
             raise ValueError(
                 f"Band {name!r} reaches far beyond {edges[0]:g} to {edges[1]:g} Hz, "
                 "where the aperiodic part is fitted. Leave it out, or set "
-                "aperiodic_range."
+                "`aperiodic_range`."
             )

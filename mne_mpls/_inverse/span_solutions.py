@@ -14,6 +14,7 @@ from .._utils.arrays import factorise, flat
 from .inversion import Inversion
 from .parallel import progress, run
 
+_BLOCK = 2**18  # values that are worked on at once
 Span = Sequence[np.ndarray]  # the places of its bins, in each recording's spectra
 
 
@@ -102,6 +103,18 @@ def power_through(filters: np.ndarray, cross: np.ndarray) -> np.ndarray:
     return np.einsum("iok,iok->i", passed, filters).clip(0)
 
 
+def powers_through(filters: np.ndarray, crosses: np.ndarray) -> np.ndarray:
+    """Return the same for many cross-spectra, as (sources, cross-spectra)."""
+    rows, columns = np.triu_indices(filters.shape[2])
+    packed = (crosses[:, rows, columns] * np.where(rows == columns, 1, 2)).T
+    powers, step = np.empty((len(filters), len(crosses))), max(8, _BLOCK // len(rows))
+    for start in range(0, len(filters), step):
+        some = filters[start : start + step]
+        grams = some.swapaxes(1, 2) @ some
+        powers[start : start + step] = grams[:, rows, columns] @ packed
+    return powers.clip(0)
+
+
 def make_filters(
     found: Currents, data: Observation, normals: np.ndarray | None
 ) -> np.ndarray:
@@ -158,7 +171,6 @@ def _maps(
         if own and share.widths.any():
             if share.recording not in laws:
                 cells, crosses = own
-                density = [power_through(filters, cross) for cross in crosses]
-                laws[share.recording] = cells.fit(np.column_stack(density))
+                laws[share.recording] = cells.fit(powers_through(filters, crosses))
             power -= laws[share.recording].at(share.freqs) @ share.widths
         yield power

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from .._utils.checks import check_array
 from .cross_spectra import Recording
@@ -12,7 +13,10 @@ _RANGE = (1.0, 40.0)  # Hz
 _CELL = 0.1  # bins are pooled into cells this wide, as a share of their frequency
 _FEWEST = 8  # cells
 _MISFIT = 0.1  # the share by which a spectrum strays from its law even without noise
-_STEPS = 30
+# More steps would let the line slide off a bent spectrum, onto one end of it.
+_STEPS = 4
+ALPHA_RANGE = (7.0, 14.0)  # Hz, in which a peak counts as alpha
+_ALPHA_BLUR = 0.4  # Hz
 
 
 @dataclass(frozen=True)
@@ -50,22 +54,53 @@ class Cells:
         """Fit each row of (spectra, cells). A silent one has no power in its law.
 
         This is Whittle's likelihood, which unlike a line through logarithms does not
-        fall too low in a short recording. A cell loses its say as it rises above the
-        law by more than its noise, so peaks are left out, whatever their shape.
+        fall too low in a short recording. A cell loses its say as it, or its mean with
+        its neighbours, rises above the law by more than its noise. So peaks are left
+        out, whatever their shape.
         """
         silent = (density <= 0).any(axis=1)
         logs = np.log(np.where(silent[:, None], 1.0, density))
         X = np.column_stack([np.ones(len(self.freqs)), -np.log(self.freqs)])
         # A taper makes about two neighbouring bins into one independent number.
-        noise = np.sqrt(_MISFIT**2 + 2 / (self.samples * (self.counts + 1)))
+        near = np.abs(np.subtract.outer(*[np.arange(len(X))] * 2)) <= 1
+        pooled = self.counts @ near
+        noise, around = (
+            np.sqrt(_MISFIT**2 + 2 / (self.samples * (count + 1)))
+            for count in (self.counts, pooled)
+        )
         weights = np.broadcast_to(self.counts, logs.shape)
         law = _regress(X, logs, weights)
         for _ in range(_STEPS):
             excess = logs - law @ X.T
-            weights = self.counts / (1 + (excess.clip(0) / (2 * noise)) ** 6)
+            broad = excess * self.counts @ near / pooled / around
+            height = np.maximum(excess / noise, broad).clip(0) / 2
+            weights = self.counts / (1 + (height * height) ** 3)
             law += _regress(X, np.expm1(excess), weights).clip(-0.5, 0.5)
         offset = np.where(silent, -np.inf, law[:, 0] / np.log(10))
         return PowerLaw(offset, law[:, 1])
+
+
+def find_alpha_peaks(
+    freqs: np.ndarray, density: np.ndarray, law: PowerLaw, samples: float
+) -> np.ndarray:
+    """Return the frequency of each spectrum's largest alpha peak, or NaN for none.
+
+    It is a maximum of the power above the law, which stands clear of the noise.
+    """
+    bell = np.exp(-(((freqs - freqs[:, None]) / _ALPHA_BLUR) ** 2) / 2)
+    bell /= bell.sum(axis=0)
+    aperiodic = law.at(freqs) @ bell
+    excess = density @ bell - aperiodic
+    noise = np.sqrt(_MISFIT**2 + np.minimum(1, 2 * (bell**2).sum(axis=0)) / samples)
+    found = np.full(len(density), np.nan)
+    for i, (own, floor) in enumerate(zip(excess, 3 * noise * aperiodic, strict=True)):
+        peaks = find_peaks(own, height=floor)[0]
+        if len(peaks := peaks[within(freqs[peaks], np.array(ALPHA_RANGE))]):
+            top = peaks[own[peaks].argmax()]
+            left, middle, right = own[top - 1 : top + 2]  # a parabola through these
+            shift = (left - right) / (2 * (left - 2 * middle + right) or 1.0)
+            found[i] = freqs[top] + shift * (freqs[top + 1] - freqs[top])
+    return found
 
 
 def within(freqs: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -82,7 +117,7 @@ def choose_range(given: Any, recordings: list[Recording]) -> np.ndarray:
         edges = check_array("aperiodic_range", given, 1)
         if len(edges) != 2 or not 0 < edges[0] < edges[1]:
             raise ValueError(
-                "aperiodic_range must be (low, high) in Hz, with 0 < low < high, got "
+                "`aperiodic_range` must be (low, high) in Hz, with 0 < low < high, got "
                 f"{given}."
             )
     for one in recordings:
@@ -91,7 +126,7 @@ def choose_range(given: Any, recordings: list[Recording]) -> np.ndarray:
                 f"The aperiodic part cannot be fitted from {edges[0]:g} to "
                 f"{edges[1]:g} Hz, where the spectrum has too few frequencies. Use "
                 "data that are filtered less, longer segments or a wider "
-                "aperiodic_range."
+                "`aperiodic_range`."
             )
     return edges
 

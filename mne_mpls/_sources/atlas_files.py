@@ -131,7 +131,7 @@ def _find_names(image: Path) -> dict[int, str]:
 
 def _tables_beside(image: Path) -> Iterator[Path]:
     stem = _IMAGE.sub("", image.name)
-    # Schaefer's and BIDS's tables serve all resolutions, and Destrieux's has a word more.
+    # Schaefer's and BIDS's tables serve all resolutions. Destrieux's has a word more.
     plain = re.sub(r"(_FSLMNI152)?_\dmm$|_(res|space)-[^_]+", "", stem)
     for name in (stem, plain, stem.replace("_rois", "_rois_labels")):
         yield from (image.with_name(name + ending) for ending in _TABLES)

@@ -7,10 +7,12 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
+from .._sensors.names import listed
 from .._utils.checks import check_type
+from .atlas_files import AtlasLike
+from .atlases import label_sources, tell_empty
 from .gain import has_normal, read_normals
-from .labels import select_label
-from .parcellation import name_regions
+from .labels import label_rows
 from .sources import Sources
 
 _Label: TypeAlias = str | mne.Label | mne.BiHemiLabel
@@ -18,34 +20,53 @@ Labels: TypeAlias = _Label | Sequence[_Label] | None
 
 
 def find_regions(
-    sources: Sources, labels: Labels, subjects_dir: str | Path | None
+    sources: Sources,
+    labels: Labels,
+    subjects_dir: str | Path | None,
+    atlas: AtlasLike | None = None,
 ) -> dict[str, np.ndarray]:
-    """Return the rows of each label, name in the atlas, or by default atlas region."""
+    """Return the rows of each label, name in the atlas, or by default atlas region.
+
+    One that has no source is left out, with a warning.
+    """
     if labels is None:
-        return _atlas(sources, subjects_dir)
+        regions, empty = _atlas(sources, atlas, subjects_dir)
+        tell_empty(empty)
+        return regions
     labels = [labels] if isinstance(labels, _Label) else labels
     check_type("labels", labels, Sequence, "a list of labels or of regions' names")
     if not labels:
         raise ValueError("labels is empty. Use None for all regions of the atlas.")
     by_name = any(isinstance(label, str) for label in labels)
-    atlas, regions = _atlas(sources, subjects_dir) if by_name else {}, {}
+    if atlas is not None and not by_name:
+        raise ValueError("labels bring their own places, so leave atlas out.")
+    known, empty = _atlas(sources, atlas, subjects_dir) if by_name else ({}, [])
+    regions = {}
     for i, label in enumerate(labels):
         check_type("Each of labels", label, _Label, "a label or a region's name")
         name = label if isinstance(label, str) else label.name or f"label-{i}"
         if name in regions:
             raise ValueError(f"Two labels are named {name!r}. Rename one of them.")
-        if isinstance(label, str) and name not in atlas:
+        if isinstance(label, str) and name not in [*known, *empty]:
             raise ValueError(
-                f"No source lies in a region named {name!r}. Use: {', '.join(atlas)}."
+                f"No source lies in a region named {name!r}. Use: {', '.join(known)}."
             )
         if not isinstance(label, str) and not sources.has_hemispheres:
             raise ValueError(
                 "Labels need sources on the cortical surface. For a volume, pass the "
                 "regions' names, such as 'fusiform-rh', or None for all."
             )
-        is_name = isinstance(label, str)
-        regions[name] = atlas[name] if is_name else select_label(sources, label)[0]
-    return regions
+        if isinstance(label, str):
+            regions[name] = known.get(name, np.zeros(0, int))
+        else:
+            regions[name] = label_rows(sources, label)
+    if not any(map(len, regions.values())):
+        raise ValueError(
+            f"None of the forward model's sources lies in {listed(list(regions))}. Use "
+            "a larger label or a finer spacing, or leave out what is off the cortex."
+        )
+    tell_empty([name for name, rows in regions.items() if not len(rows)])
+    return {name: rows for name, rows in regions.items() if len(rows)}
 
 
 def outward(fwd: mne.Forward) -> np.ndarray:
@@ -55,23 +76,30 @@ def outward(fwd: mne.Forward) -> np.ndarray:
     return np.where(has_normal(fwd)[:, None], read_normals(fwd), rays)
 
 
-def leading_component(currents: np.ndarray, outwards: np.ndarray) -> np.ndarray:
+def leading_component(
+    currents: np.ndarray, outwards: np.ndarray, focus: np.ndarray | None = None
+) -> np.ndarray:
     """Return the weights on the data's components that give a region's signal.
 
     It is the strongest pattern in the currents (sources, 3, components), as a root mean
-    square over the sources, and is positive where that pattern points outwards.
+    square over the sources, and is positive where that pattern points outwards. With
+    ``focus``, the components' values at some samples, it is the strongest at those.
     """
     rows = currents.reshape(-1, currents.shape[2])
-    values, vectors = np.linalg.eigh(rows.T @ rows)
-    weights = vectors[:, -1] * np.sqrt(max(values[-1], 0) / len(currents))
-    return weights if np.vdot(currents @ weights, outwards) >= 0 else -weights
+    seen = rows if focus is None else rows @ focus
+    pattern = seen @ np.linalg.eigh(seen.T @ seen)[1][:, -1]
+    pattern /= np.linalg.norm(pattern) or 1.0
+    weights = pattern @ rows / np.sqrt(len(currents))
+    return weights if pattern @ outwards.ravel() >= 0 else -weights
 
 
-def _atlas(sources: Sources, subjects_dir: str | Path | None) -> dict[str, np.ndarray]:
-    names = np.array(name_regions(sources, np.arange(len(sources)), subjects_dir))
-    if not (known := {str(name) for name in names if name is not None}):
+def _atlas(
+    sources: Sources, atlas: AtlasLike | None, subjects_dir: str | Path | None
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    regions = label_sources(sources, atlas, subjects_dir)
+    if not (members := regions.members()):
         raise ValueError(
-            f"There is no atlas for the subject {sources.subject!r}. Pass labels, or "
-            "the subjects_dir that holds its aparc."
+            f"There is no atlas for the subject {sources.subject!r}. Pass labels, an "
+            "atlas, or the subjects_dir that holds its aparc."
         )
-    return {name: np.flatnonzero(names == name) for name in sorted(known)}
+    return members, regions.empty

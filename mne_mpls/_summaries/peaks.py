@@ -1,10 +1,12 @@
 """List the peaks of a map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from .._sources.atlas_files import AtlasLike
+from .._sources.atlases import label_sources
 from .._sources.parcellation import name_regions
 from .._sources.sources import Estimate, ForwardLike, Sources, read_sources
 from .._utils.checks import check_count, check_number
@@ -29,8 +31,8 @@ class Peak:
         Its row in ``stc.data``. That is also the source's number in the forward
         model, unless the estimate covers only some of the sources.
     region : str | None
-        Its Desikan-Killiany region, such as ``"fusiform-rh"``. None if the subject
-        has no atlas, or the peak lies outside it.
+        Its region, such as ``"fusiform-rh"`` in the default Desikan-Killiany atlas.
+        None if the subject has no atlas, or the peak lies outside it.
     radius : float | None
         The distance in mm from the peak that holds the source with 90% probability.
         Only the peaks of a fit have it.
@@ -56,6 +58,7 @@ def find_peaks(
     threshold: float = 0.1,
     min_distance: float = 15.0,
     n_peaks: int | None = None,
+    atlas: AtlasLike | None = None,
     subjects_dir: str | Path | None = None,
 ) -> list[Peak]:
     """List a map's local maxima, largest in magnitude first.
@@ -75,6 +78,8 @@ def find_peaks(
         A peak is the largest value within this many mm.
     n_peaks : int | None
         The most peaks to list.
+    atlas : path-like | str | image | dict | None
+        The atlas that names the peaks, as in :func:`extract_label_time_course_mpls`.
     subjects_dir : path-like | None
         FreeSurfer's folder of subjects, for the MNI transform and the ``aparc`` atlas
         of an individual head.
@@ -90,9 +95,13 @@ def find_peaks(
         check_count("n_peaks", n_peaks)
     sources = read_sources(fwd)
     snapshot, covered = take_snapshot(stc, sources, time), sources.covered_by(stc)
-    return list_peaks(
+    peaks = list_peaks(
         snapshot, sources, covered, subjects_dir, threshold, min_distance, n_peaks
     )
+    if atlas is None:
+        return peaks
+    names = label_sources(sources, atlas, subjects_dir).names[covered]
+    return [replace(peak, region=names[peak.index]) for peak in peaks]
 
 
 def list_peaks(
