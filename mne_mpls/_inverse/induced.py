@@ -131,17 +131,17 @@ def compute_induced_power_mpls(
     for one in conditions:
         check_type("epochs", one, mne.BaseEpochs, "mne.Epochs or a list of them")
     checked = check_bands(DEFAULT_BANDS if bands is None else bands)
-    plans = [
-        [_plan(name, edges, one, baseline) for name, edges in checked.items()]
-        for one in conditions
-    ]
     with use_verbose(verbose):
         recordings, prepared = open_recordings(conditions, None), prepare(fwd, options)
         form = power_format(prepared, options, pick_ori)
-        n_times = sum(len(plan.quiet) for own in plans for plan in own)
-        form.check_fits(n_times, "Crop the epochs, or use fewer bands.")
         info, sample = sample_together(recordings, prepared.forward)
         inversion = set_up(prepared, options, info, sample)
+        plans = [
+            [_plan(name, edges, one, baseline) for name, edges in checked.items()]
+            for one in conditions
+        ]
+        n_times = sum(len(plan.quiet) for own in plans for plan in own)
+        form.check_fits(n_times, "Crop the epochs, or use fewer bands.")
         check_memory(
             2 * n_times * inversion.design.rank**2,
             f"{n_times} covariances",

@@ -58,7 +58,7 @@ class Cells:
         its neighbours, rises above the law by more than its noise. So peaks are left
         out, whatever their shape.
         """
-        silent = (density <= 0).any(axis=1)
+        silent = density.min(axis=1) <= 0
         logs = np.log(np.where(silent[:, None], 1.0, density))
         X = np.column_stack([np.ones(len(self.freqs)), -np.log(self.freqs)])
         # A taper makes about two neighbouring bins into one independent number.

@@ -74,7 +74,7 @@ def induced_covariances(
     The covariance is taken about the mean of the trials, so the evoked response is out.
     """
     grams: list = [0.0] * len(envelopes)
-    total, count, held = np.zeros(()), 0, []
+    total, count, held = np.zeros(()), 0, list[np.ndarray]()
 
     def add(some: list[np.ndarray], weight: float = 1.0) -> None:
         spectra = fft.fft(np.array(some), fft.next_fast_len(some[0].shape[1]))

@@ -146,6 +146,10 @@ def _read_names(path: Path) -> dict[int, str]:
             for label in ElementTree.parse(path).iter("label")
             if (number := label.findtext("index")) and (name := label.findtext("name"))
         }
+    return _read_table(path)
+
+
+def _read_table(path: Path) -> dict[int, str]:
     lines = path.read_text("utf-8-sig", errors="replace").splitlines()
     lines = [line for line in lines if line.strip() and not line.startswith("#")]
     mark = next((m for m in "\t,;" if lines and all(m in x for x in lines)), None)

@@ -86,7 +86,7 @@ def _in_image(image: LabelImage, mni: np.ndarray) -> np.ndarray:
     names = {n: name for n, name in image.names.items() if not _NO_REGION.search(name)}
     labelled = np.isin(image.numbers, list(names))
     voxels = anatomy.nearest_voxels(points / 1000, image.affine)
-    inside = ((voxels >= 0) & (voxels < labelled.shape)).all(axis=1)
+    inside = np.array(((voxels >= 0) & (voxels < labelled.shape)).all(axis=1))
     inside[inside] = labelled[tuple(voxels[inside].T)]
     numbers = np.zeros(len(points), int)
     numbers[inside] = image.numbers[tuple(voxels[inside].T)]

@@ -44,7 +44,7 @@ def test_each_region_has_its_own_slope_and_alpha(volume):
 def test_a_change_of_slope_is_no_change_of_theta(volume):
     raws = [
         record(volume, wave(exponent, seed, height=height), wave(1, 9))
-        for seed, (exponent, height) in enumerate([(1, 12), (1.8, 12), (1, 24)])
+        for seed, (exponent, height) in enumerate([(1, 24), (1.9, 24), (1, 48)])
     ]
     total, above = (
         [one["theta"] for one in compute_band_power_mpls(raws, volume, THETA, **kind)]
