@@ -8,9 +8,13 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from .._utils.warnings import warn
+from .record import FileError
 
 Cells = list[list[str]]  # one list for each line of the file
+Rows = dict[int, list[str]]  # by the number of the line
 
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -26,6 +30,9 @@ _LEGACY = {
     "cp932": "Japanese",
     "cp949": "Korean",
 }
+_BOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?", re.ASCII)
+_MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "[]"})
 _SAVE = "Save it as CSV UTF-8 or as XLSX."
 
 
@@ -35,7 +42,7 @@ def read_cells(path: Path, expected: Collection[str]) -> Iterator[Cells]:
     ``expected`` are texts that it is likely to hold, which tell its encoding.
     """
     content = path.read_bytes()
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if content.startswith(_BOOKS):
         yield from _sheets(path, content)
         return
     text = _decode(path, content, expected)
@@ -45,7 +52,84 @@ def read_cells(path: Path, expected: Collection[str]) -> Iterator[Cells]:
         try:
             yield [[clean(cell) for cell in row] for row in rows]
         except csv.Error as error:
-            raise ValueError(f"{path} is not a table ({error}). {_SAVE}") from None
+            raise FileError(f"{path} is not a table ({error}). {_SAVE}") from None
+
+
+def read_rows(path: Path) -> Rows:
+    """Read a table that is mostly numbers, without empty lines or comments."""
+    content = path.read_bytes()
+    if content.startswith(_BOOKS):
+        cells = max(_sheets(path, content), key=_count_rows, default=[])
+    else:
+        lines = read_lines(path)
+        lines = ["" if x.lstrip().startswith(("#", "%", "//")) else x for x in lines]
+        sample = [x[:2000] for x in lines[:: len(lines) // 50 + 1]]
+        separator = max("\t;|, ", key=lambda one: _count_rows(_split(sample, one)))
+        cells = _split(lines, separator)
+    rows = {line: row for line, row in enumerate(cells, 1) if any(row)}
+    margin = min(
+        (row.index(next(filter(None, row))) for row in rows.values()), default=0
+    )
+    for row in rows.values():
+        del row[:margin]
+        while not row[-1]:
+            row.pop()
+    return rows
+
+
+def read_lines(path: Path) -> list[str]:
+    """Return the lines of a text in any encoding."""
+    text = _decode(path, path.read_bytes(), ("µV",))
+    return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\x1a]", "", text))
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell holds a number, with a decimal point or comma."""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell says that there is no value."""
+    return cell.lower() in _MISSING
+
+
+def to_numbers(rows: Rows) -> np.ndarray:
+    """Return rows of equal length as numbers, with NaN where they are missing."""
+    width, has_point = len(next(iter(rows.values()), [])), False
+    values, comma = [], None
+    for line, row in rows.items():
+        if len(row) != width:
+            raise FileError(
+                f"Line {line} has {len(row)} values, and line {min(rows)} has {width}."
+            )
+        for cell in row:
+            if not is_number(cell) and not is_missing(cell):
+                raise FileError(f"{cell[:30]!r} on line {line} is not a number.")
+            if "," in cell:
+                comma = comma or f"{cell!r} on line {line}"
+            has_point = has_point or "." in cell
+        values.append(np.array([to_number(cell) for cell in row]))
+    if comma and has_point:
+        raise FileError(
+            f"{comma} has a comma, and other numbers have a point. Save the numbers "
+            "with one decimal mark, and none for thousands."
+        )
+    numbers = np.reshape(values, (len(rows), width))
+    if np.isinf(numbers).any():
+        line = list(rows)[np.isinf(numbers).any(axis=1).argmax()]
+        raise FileError(f"A number on line {line} is too large.")
+    return numbers
+
+
+def to_number(cell: str) -> float:
+    """Return a cell's number, or NaN."""
+    return float(cell.replace(",", ".").replace("−", "-") if is_number(cell) else "nan")
+
+
+def key(name: str) -> str:
+    """Return what stays of a name when a spreadsheet has changed its case or zeros."""
+    text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"^0+(?=\d+$)|(?<=\d)[.,]0+$", "", text)
 
 
 def clean(cell: object) -> str:
@@ -57,13 +141,40 @@ def clean(cell: object) -> str:
     return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets keep leading zeros
 
 
+def _split(lines: list[str], separator: str) -> Cells:
+    cells = []
+    for line in lines:
+        if separator == " ":
+            line = " ".join(line.split())
+        if '"' in line or not line.isascii():
+            try:
+                row = next(
+                    csv.reader([line], delimiter=separator, skipinitialspace=True)
+                )
+            except csv.Error:
+                row = [line]
+            cells.append([clean(cell) for cell in row])
+        else:
+            cells.append([cell.strip() for cell in line.split(separator)])
+    return cells
+
+
+def _count_rows(cells: Cells) -> int:
+    """Count the rows that have several numbers, and never two of them in a cell."""
+    return sum(
+        sum(map(is_number, row)) > 1
+        and all(sum(map(is_number, re.split(r"[\s;|]+", cell))) < 2 for cell in row)
+        for row in cells
+    )
+
+
 def _sheets(path: Path, content: bytes) -> list[Cells]:
     import openpyxl
 
     try:
         book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
     except Exception:
-        raise ValueError(f"{path} is not a table that can be read. {_SAVE}") from None
+        raise FileError(f"{path} is not a table that can be read. {_SAVE}") from None
     for sheet in book.worksheets:
         for merged in list(sheet.merged_cells.ranges):  # a group, written once
             sheet.unmerge_cells(merged.coord)

@@ -1,5 +1,6 @@
 """Read long recordings in pieces."""
 
+import math
 import re
 from collections.abc import Collection, Iterator
 from os import PathLike
@@ -25,7 +26,8 @@ _BREAK = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
-_MARKED = ("bad", "edge")
+# BrainVision puts a marker's type before its text.
+_MARKED = re.compile(r"(comment/)?(bad|edge)", re.IGNORECASE)
 
 
 def open_file(path: str | PathLike) -> mne.io.BaseRaw | mne.BaseEpochs:
@@ -47,20 +49,53 @@ def read_file(path: str | PathLike) -> mne.io.BaseRaw | mne.BaseEpochs:
         raise
 
 
+def is_bad(description: str) -> bool:
+    """Tell whether an annotation marks its span as unusable."""
+    return bool(_MARKED.match(description))
+
+
+def is_break(description: str) -> bool:
+    """Tell whether an annotation says that the data do not run on across it."""
+    return bool(_BREAK.search(description))
+
+
+def to_sample(time: float, sfreq: float) -> int:
+    """Return the nearest sample. EEGLAB's breaks lie halfway, before the new data."""
+    return math.floor(time * sfreq + 0.51)
+
+
 def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
     """Return the ranges of samples that are not marked as bad, cut at each break."""
+    cuts = [(begin, end) for begin, end, _ in bad_spans(raw)]
+    return outside(cuts, start, stop)
+
+
+def bad_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int, str]]:
+    """Return the ranges of samples that are marked as bad, and empty ones at breaks."""
     sfreq, bads, cuts = raw.info["sfreq"], set(raw.info["bads"]), []
-    for note in raw.annotations:
-        onset, channels = note["onset"] - raw.first_time, set(note.get("ch_names", ()))
-        if channels and channels <= bads:
+    notes = raw.annotations
+    for onset, duration, text, channels in zip(
+        notes.onset - raw.first_time,
+        notes.duration,
+        notes.description,
+        notes.ch_names,
+        strict=True,
+    ):
+        if len(channels) and set(channels) <= bads:
             continue
-        if note["description"].lower().startswith(_MARKED):
-            cuts.append(
-                (round(onset * sfreq), round((onset + note["duration"]) * sfreq))
-            )
-        elif _BREAK.search(note["description"]):
+        begin = to_sample(onset, sfreq)
+        if is_bad(text):
+            cuts.append((begin, to_sample(onset + duration, sfreq), str(text)))
+        elif is_break(text):
             # Its duration, if any, is that of the data which are no longer there.
-            cuts.append((round(onset * sfreq), round(onset * sfreq)))
+            cuts.append((begin, begin, str(text)))
+    return cuts
+
+
+def outside(
+    cuts: list[tuple[int, int]], start: int, stop: int
+) -> list[tuple[int, int]]:
+    """Return what is left of a range of samples without some others."""
     spans = []
     for begin, end in [*sorted(cuts), (stop, stop)]:
         if min(begin, stop) > start:

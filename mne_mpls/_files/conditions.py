@@ -1,0 +1,298 @@
+"""A recording's conditions as averages or epochs, pooled over its runs."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from .._sensors.names import listed
+from .._utils.warnings import warn
+from .channels import scalp_rows
+from .cleaning import Size, band_pass, describe_cleaning, doubt_cleaning, judge, measure
+from .events import Cut, all_events, cut_trials
+from .options import ReadingOptions
+from .pooling import as_epochs, pool_averages, pool_epochs
+from .reading import read_runs
+from .record import Average, FileError, Recording, Trial, Trials, make_average
+from .selection import Selector, Tally, add_up
+
+_LONGEST = 20.0  # s, of data with no events that may be one average
+_UNNAMED = "average"
+
+
+class _Averages:
+    """A run that holds averages."""
+
+    def __init__(self, averages: Sequence[Average], options: ReadingOptions) -> None:
+        self._averages = [
+            replace(one, trials=options.trials) if one.trials is None else one
+            for one in averages
+        ]
+        self.info = averages[0].evoked.info
+        self.items, self.dropped, counts = [], 0, Counter[str]()
+        names = [(one.evoked.comment or "").strip() or _UNNAMED for one in averages]
+        for name, one in zip(names, averages, strict=True):
+            counts[name] += 1
+            name += f" ({counts[name]})" * (counts[name] > 1)
+            self.items.append(Trial((name,), one.tags, "empty" * (one.trials == 0)))
+
+    def tally(self, chosen: list[int]) -> Tally:
+        return add_up(
+            Tally(self._averages[i].trials, self._averages[i].left_out) for i in chosen
+        )
+
+    def average(self, chosen: list[int]) -> list[mne.Evoked]:
+        found = []
+        for one in (self._averages[i] for i in chosen if not self.items[i].fault):
+            found.append(one.evoked.copy())
+            found[-1].nave = one.trials or 1
+        return found
+
+
+class _Epochs:
+    """A run that holds trials, or is cut into them."""
+
+    def __init__(self, epochs: Trials, options: ReadingOptions, is_cut: bool) -> None:
+        if epochs.tmin is None and options.start is None:
+            raise FileError(
+                "The file's segments have no time zero. Give the time of their first "
+                "sample with `start`, or map their rhythms with mne-mpls rest."
+            )
+        self.source = (
+            replace(epochs, tmin=options.start) if epochs.tmin is None else epochs
+        )
+        self.info, self.dropped, self.is_cut = epochs.info, epochs.dropped, is_cut
+        self.items = list(epochs.trials)
+        if not any(trial.names for trial in self.items):
+            self.items = [replace(trial, names=(_UNNAMED,)) for trial in self.items]
+        self.sizes: dict[int, Size] = {}
+        self._options = options
+
+    def tally(self, chosen: list[int]) -> Tally:
+        if self._options.reject is not None:
+            for _ in self._good([i for i in chosen if i not in self.sizes]):
+                pass
+        faults = Counter(self.items[i].fault for i in chosen)
+        return Tally(faults.pop("", 0), faults)
+
+    def average(self, chosen: list[int]) -> list[mne.Evoked]:
+        total, count = np.zeros((len(self.info.ch_names), self.source.n_times)), 0
+        for data in self._good(chosen):
+            total, count = total + data, count + 1
+        if not count:
+            return []
+        evoked = mne.EvokedArray(total / count, self.info, self.source.tmin, nave=count)
+        return [self._with_baseline(evoked.pick("data", exclude=()))]
+
+    def epochs(self, chosen: list[int]) -> list[mne.BaseEpochs]:
+        if not (data := list(self._good(chosen))):
+            return []
+        return [self._with_baseline(as_epochs(data, self.info, self.source.tmin or 0))]
+
+    @cached_property
+    def _scalp(self) -> list[int]:
+        return scalp_rows(self.info)
+
+    def _good(self, chosen: list[int]) -> Iterator[np.ndarray]:
+        """Yield the trials that pass, and note the fault of each that does not."""
+        for i in chosen:
+            if not self.items[i].fault:
+                data = self.source.read(i)
+                self.sizes[i] = measure(data[self._scalp])
+                if fault := judge(self.sizes[i], self._options):
+                    self.items[i] = replace(self.items[i], fault=fault)
+                else:
+                    yield data
+
+    def _with_baseline(self, inst: mne.Evoked | mne.BaseEpochs) -> mne.Evoked:
+        baseline = self.source.baseline
+        if baseline is not None and (self.is_cut or self._options.filter):
+            inside = np.clip(baseline, inst.times[0], inst.times[-1]).tolist()
+            return inst.apply_baseline(tuple(inside), verbose="warning")
+        inst.baseline = baseline
+        return inst
+
+
+class Conditions:
+    """The conditions of a recording's runs. Their data are read when asked for.
+
+    ``names`` are those to map unless others are named, and ``unused`` says what that
+    leaves out. ``steps`` are sentences on what is done to the data.
+    """
+
+    def __init__(
+        self, paths: Sequence[Path], options: ReadingOptions, cut: Cut | None = None
+    ) -> None:
+        cut = _within(cut or Cut(), options.epoch)
+        self._options = options
+        self._runs = read_runs(paths, options, lambda one: _open(one, options, cut))
+        self._places = [(run, i) for run in self._runs for i in range(len(run.items))]
+        self._selector = Selector([run.items[i] for run, i in self._places])
+        self._averages: dict[str, mne.Evoked] = {}
+        self.infos = [run.info for run in self._runs]
+        self.known = self._selector.names
+        self.has_trials = all(isinstance(run, _Epochs) for run in self._runs)
+        self._is_cut = any(isinstance(r, _Epochs) and r.is_cut for r in self._runs)
+        self.steps = describe_cleaning(options, "Trials" * self.has_trials)
+        if self._is_cut:
+            self.steps.insert(int(options.filter is not None), _describe(cut))
+        if len(paths) > 1:
+            self.steps.append("Runs were pooled, each by its number of trials.")
+        if options.reject is not None and not self.has_trials:
+            warn("The file holds averages, from which `reject` cannot take any trial.")
+
+    @cached_property
+    def unused(self) -> dict[str, Tally]:
+        """The conditions that cannot be mapped, and under "" the trials of none."""
+        found = {}
+        for name in self.known:
+            tally = self.tally(name)
+            if tally.used == 0:
+                found[name] = tally
+            elif self._is_cut and len(self._selector.select(name)) == 1:
+                found[name] = Tally(0, {"of an event that occurs once": 1})
+        faults = {
+            "with no event at time zero": sum(
+                not r.items[i].names for r, i in self._places
+            ),
+            "dropped before the file was saved": sum(run.dropped for run in self._runs),
+        }
+        return found | (
+            {"": add_up([Tally(0, faults)])} if any(faults.values()) else {}
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The conditions that have something to average."""
+        if names := [name for name in self.known if name not in self.unused]:
+            return names
+        told = [
+            f"{n} ({one.reasons() or 'empty'})" for n, one in self.unused.items() if n
+        ]
+        raise ValueError(f"No condition has trials to average: {listed(told)}.")
+
+    def find(self, name: str) -> str | None:
+        """Return a name as the file spells it. Trials are found by their tags too."""
+        if "+" not in name and any(
+            len(chosen) > 1 and isinstance(run, _Averages)
+            for run, chosen in self._split(name)
+        ):
+            return None  # a word that several averages share names none of them
+        return self._selector.spell(name)
+
+    def tally(self, name: str) -> Tally:
+        """Count a condition's trials. Only rejection needs their data for that."""
+        return add_up(run.tally(chosen) for run, chosen in self._choose(name))
+
+    def average(self, name: str) -> mne.Evoked:
+        """Return a condition's average, whose comment is its name."""
+        if name not in self._averages:
+            parts = [one for run, own in self._choose(name) for one in run.average(own)]
+            self._check(name, bool(parts))
+            self._averages[name] = pool_averages(parts)
+            self._averages[name].comment = self.find(name)
+        return self._averages[name].copy()
+
+    def epochs(self, name: str) -> mne.BaseEpochs:
+        """Return a condition's good trials."""
+        parts = []
+        for run, chosen in self._choose(name):
+            if not isinstance(run, _Epochs):
+                raise ValueError(
+                    "This file holds averages, and single trials are needed. Give the "
+                    "epochs, or the continuous recording."
+                )
+            parts += run.epochs(chosen)
+        self._check(name, bool(parts))
+        epochs = pool_epochs(parts)
+        epochs.event_id = {self.find(name): 1}
+        return epochs
+
+    def doubt(self) -> None:
+        """Warn if the trials that were read so far plainly were not cleaned."""
+        sizes = [
+            size
+            for run in self._runs
+            if isinstance(run, _Epochs)
+            for i, size in run.sizes.items()
+            if not run.items[i].fault
+        ]
+        doubt_cleaning(sizes, "trials", self._options)
+
+    def _split(self, name: str) -> list[tuple[_Averages | _Epochs, list[int]]]:
+        places = [self._places[i] for i in self._selector.select(name)]
+        return [(run, [i for own, i in places if own is run]) for run in self._runs]
+
+    def _choose(self, name: str) -> list[tuple[_Averages | _Epochs, list[int]]]:
+        if self.find(name) is None:
+            raise ValueError(
+                f"There is no condition {name!r}. The file has: {listed(self.known, 20)}."
+            )
+        return self._split(name)
+
+    def _check(self, name: str, has_data: bool) -> None:
+        tally, spelled = self.tally(name), self.find(name)
+        if not has_data:
+            reasons = f": {tally.reasons()}" * bool(tally.left_out)
+            raise ValueError(f"Condition {name!r} has no good trials{reasons}.")
+        if tally.used is None:
+            warn(
+                "The file does not give its number of trials, so it is taken as 1. "
+                "That matters with `noise_cov` and in group tests: give `trials`."
+            )
+        longer = [one for one in self.known if one.startswith(f"{spelled}/")]
+        if self.has_trials and spelled in self.known and longer:
+            warn(
+                f"{spelled!r} does not include {listed(longer)}. To pool them, ask for "
+                f"the condition {spelled + '+' + longer[0]!r}."
+            )
+
+
+def _open(
+    recording: Recording, options: ReadingOptions, cut: Cut
+) -> _Averages | _Epochs:
+    raw, events = recording.raw, []
+    if raw is not None:
+        start = options.start if recording.start is None else recording.start
+        events = all_events(recording, raw)
+        is_short = raw.n_times <= _LONGEST * raw.info["sfreq"]
+        has_zero = recording.start is not None or len(events) < 2
+        if start is not None and is_short and has_zero:
+            average = make_average(raw.get_data(), raw.info, start, "", None)
+            recording, raw = Recording(recording.path, averages=(average,)), None
+        elif not events:
+            raise FileError(
+                "This is a continuous recording with no events to cut it at. Map its "
+                "rhythms with mne-mpls rest."
+                + " If it is an average, give its first time with `start`."
+                * is_short
+            )
+    recording = band_pass(recording, options)
+    if raw is not None:
+        return _Epochs(cut_trials(raw, events, cut), options, True)
+    if recording.epochs is not None:
+        return _Epochs(recording.epochs, options, False)
+    return _Averages(recording.averages, options)
+
+
+def _within(cut: Cut, epoch: tuple[float, float] | None) -> Cut:
+    """Take the user's own times, with as much of the baseline as lies in them."""
+    if epoch is None:
+        return cut
+    if cut.baseline is None or cut.baseline[1] <= epoch[0]:
+        return Cut(*epoch, None)
+    return Cut(*epoch, (max(cut.baseline[0], epoch[0]), min(cut.baseline[1], epoch[1])))
+
+
+def _describe(cut: Cut) -> str:
+    text = (
+        f"Epochs from {cut.start:g} to {cut.stop:g} s were cut at the events of the "
+        "continuous recording, outside its breaks and the spans marked as bad"
+    )
+    if cut.baseline is None:
+        return f"{text}."
+    return f"{text}, and their mean from {cut.baseline[0]:g} to {cut.baseline[1]:g} s was subtracted."

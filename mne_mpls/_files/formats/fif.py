@@ -1,0 +1,73 @@
+"""MNE's own files, and the continuous formats that need nothing but its readers."""
+
+from pathlib import Path
+
+import mne
+
+from ..._sensors.recording import broken_epochs
+from ..options import ReadingOptions
+from ..record import BROKEN, Average, FileError, Recording, Trial, Trials
+
+_MERGED = "MERGE DUPLICATE"
+
+
+def read_fif(path: Path, options: ReadingOptions) -> Recording:
+    """Read continuous data, epochs or averages, whatever the file is called."""
+    try:
+        return Recording(path, mne.io.read_raw_fif(path))
+    except ValueError as error:
+        if "No raw data" not in str(error):
+            raise
+    try:
+        found = [one for one in mne.read_evokeds(path) if one.kind == "average"]
+    except ValueError:  # it has none
+        found = []
+    if found:
+        return Recording(path, averages=tuple(Average(one, one.nave) for one in found))
+    try:
+        epochs = mne.read_epochs(path, preload=False)
+    except ValueError as error:
+        if "Could not find" not in str(error):
+            raise
+        raise FileError(
+            "This file of MNE holds no continuous data, epochs or averages."
+        ) from None
+    return Recording(path, epochs=_describe(epochs))
+
+
+def read_continuous(path: Path, options: ReadingOptions) -> Recording:
+    """Read a recording in any other format that MNE knows."""
+    is_egi = path.suffix.lower() in (".raw", ".egi")
+    return Recording(path, (mne.io.read_raw_egi if is_egi else mne.io.read_raw)(path))
+
+
+def _describe(epochs: mne.BaseEpochs) -> Trials:
+    broken, log = broken_epochs(epochs), epochs.drop_log
+    columns = {} if epochs.metadata is None else epochs.metadata.to_dict("list")
+    trials = []
+    for i, (code, row) in enumerate(
+        zip(epochs.events[:, 2], epochs.selection, strict=True)
+    ):
+        names = [name for name, own in epochs.event_id.items() if own == code]
+        tags = {f"{name}={values[i]}" for name, values in columns.items()}
+        if any(_MERGED in own for own in log[row + 1 : row + 2]):
+            tags, names = tags | set(names), _unmerge(names[0], list(epochs.event_id))
+        trials.append(Trial(tuple(names), frozenset(tags), BROKEN * (i in broken)))
+    dropped = sum(bool(own) and not {"IGNORED", _MERGED} & set(own) for own in log)
+    return Trials(
+        epochs.info,
+        epochs.tmin,
+        len(epochs.times),
+        tuple(trials),
+        lambda i: epochs.get_data(item=i, verbose="error")[0],
+        epochs.baseline,
+        dropped,
+        epochs,
+    )
+
+
+def _unmerge(name: str, others: list[str]) -> list[str]:
+    """Return the simultaneous events that MNE has joined into one name."""
+    words = set(name.split("/"))
+    known = [other for other in others if set(other.split("/")) < words]
+    return known + sorted(words.difference(*(one.split("/") for one in known)))

@@ -1,0 +1,295 @@
+"""Ongoing EEG by the states that a recording names, pooled over its runs."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from .._sensors.names import listed
+from .._sensors.recording import bad_spans, outside, read, split, to_sample
+from .channels import scalp_rows
+from .cleaning import Size, band_pass, describe_cleaning, doubt_cleaning, judge, measure
+from .events import IN_BAD_SPAN, named_events
+from .options import ReadingOptions
+from .pooling import as_epochs, pool_continuous, pool_epochs
+from .reading import read_runs
+from .record import Event, FileError, Recording, Trial
+from .selection import ALL, Selector, Tally, add_up
+
+Spans = list[tuple[int, int]]
+
+_SEGMENT = 4.0  # s, of a spectrum, where the data have stretches as long
+_SHORTEST = 1.0  # s, of a shorter segment, and of a piece that is rejected
+_LASTING = 2.0  # s: a briefer annotation is a stimulus, and no state
+_LEAST = 8.0  # s of a state in all
+_EYES = re.compile(r"(?i)(.*/)?\W*(eyes?[\W_]*(open|clos|shut)\w*|e[oc])\W*")
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one run has of a state. Epochs count as lying end to end."""
+
+    spans: Spans
+    left_out: Counter[str]  # samples
+    sizes: list[Size]
+
+
+class _Run:
+    def __init__(self, recording: Recording, options: ReadingOptions) -> None:
+        if recording.averages:
+            raise FileError("This file holds averages. Map it with mne-mpls erp.")
+        self.file, self._options = recording, options
+        self.info = recording.infos[0]
+        self.sfreq, self.events = self.info["sfreq"], []
+        if (raw := recording.raw) is not None:
+            self.n_times = raw.n_times
+            self.events = sorted(named_events(recording, raw), key=lambda e: e.onset)
+            self.items = [Trial((event.name,), event.tags) for event in self.events]
+        elif (epochs := recording.epochs) is not None:
+            self.n_times = len(epochs.trials) * epochs.n_times
+            self.items = list(epochs.trials)
+
+    @cached_property
+    def recording(self) -> Recording:
+        return band_pass(self.file, self._options)
+
+    def spans(self, chosen: list[int] | None, ends: set[int]) -> Spans:
+        """Return the samples of some items. A marker lasts until the next of ``ends``."""
+        if (epochs := self.file.epochs) is not None:
+            own = range(len(self.items)) if chosen is None else chosen
+            return [(i * epochs.n_times, (i + 1) * epochs.n_times) for i in own]
+        if chosen is None:
+            return [(0, self.n_times)]
+        spans, stops = [], np.array([self.events[i].onset for i in sorted(ends)])
+        for event in (self.events[i] for i in chosen):
+            stop = event.onset + event.duration
+            if self.is_marker(event):
+                stop = stops[stops > stop].min(initial=self.n_times / self.sfreq)
+            spans.append(
+                (to_sample(event.onset, self.sfreq), to_sample(stop, self.sfreq))
+            )
+        return outside(outside(spans, 0, self.n_times), 0, self.n_times)
+
+    def is_marker(self, event: Event) -> bool:
+        return event.duration * self.sfreq < 1.5
+
+    def sift(self, spans: Spans, must_read: bool) -> _Part:
+        """Leave out what is marked as bad, and what is too large."""
+        left_out, sizes, epochs = Counter[str](), [], self.file.epochs
+        if epochs is None:
+            cuts = [span[:2] for span in bad_spans(self.file.raw)]
+            good = [one for span in spans for one in outside(cuts, *span)]
+            left_out[IN_BAD_SPAN] = _length(spans) - _length(good)
+        else:
+            faults = [self.items[start // epochs.n_times].fault for start, _ in spans]
+            left_out.update(fault for fault in faults if fault)
+            left_out = Counter({why: n * epochs.n_times for why, n in left_out.items()})
+            good = [span for span, why in zip(spans, faults, strict=True) if not why]
+        if not must_read:
+            return _Part(good, left_out, sizes)
+        rows, cuts = scalp_rows(self.info), []
+        step = round(_SHORTEST * self.sfreq) or 1 if epochs is None else epochs.n_times
+        for start, stop in split(good, 16 * step):
+            data = self.read(start, stop)[rows]
+            for begin, end in split([(start, stop)], step):
+                size = measure(data[:, begin - start : end - start])
+                if fault := judge(size, self._options):
+                    cuts.append((begin, end))
+                    left_out[fault] += end - begin
+                else:
+                    sizes.append(size)
+        return _Part(
+            [one for span in good for one in outside(cuts, *span)], left_out, sizes
+        )
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        if (epochs := self.recording.epochs) is None:
+            return read(self.recording.raw, start, stop)
+        i, begin = divmod(start, epochs.n_times)
+        return epochs.read(i)[:, begin : begin + stop - start]
+
+    def continuous(self, spans: Spans) -> mne.io.BaseRaw:
+        """Return the data with all but some spans marked as bad."""
+        raw = self.recording.raw
+        assert raw is not None
+        raw, marked = raw.copy(), [span[:2] for span in bad_spans(raw)]
+        rest = (
+            np.reshape(outside(spans + marked, 0, self.n_times), (-1, 2)) / self.sfreq
+        )
+        names = ["BAD_left_out"] * len(rest)
+        raw.annotations.append(rest[:, 0] + raw.first_time, np.diff(rest)[:, 0], names)
+        return raw
+
+    def pieces(self, spans: Spans, size: int, is_alone: bool) -> mne.BaseEpochs:
+        """Return the data as epochs of one length."""
+        epochs, tmin = self.recording.epochs, 0.0
+        if epochs is not None and is_alone:
+            if epochs.original is not None:
+                return epochs.original[[start // size for start, _ in spans]]
+            tmin = epochs.tmin or 0.0
+        data = [self.read(a, b) for a, b in split(spans, size) if b - a == size]
+        return as_epochs(data, self.recording.infos[0], tmin)
+
+
+class States:
+    """The ongoing EEG of a recording's runs: as a whole, or by state.
+
+    ``names`` are the states that divide the recording, if any do. ``together`` are
+    those that the user has named, whose markers end each other. Without ``fit``,
+    continuous data stay so however short their good stretches are.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        options: ReadingOptions,
+        together: Sequence[str] = (),
+        fit: bool = True,
+    ) -> None:
+        self._options, self._fit = options, fit
+        self._runs = read_runs(paths, options, lambda one: _Run(one, options))
+        self._places = [(run, i) for run in self._runs for i in range(len(run.items))]
+        self._selector = Selector([run.items[i] for run, i in self._places])
+        self._parts: dict[str, tuple[bool, list[_Part]]] = {}
+        self.infos, self.known = [run.info for run in self._runs], self._selector.names
+        self._is_continuous = all(r.file.raw is not None for r in self._runs)
+        eyes = [name for name in self.known if _EYES.fullmatch(name)]
+        self._eyes = eyes if len(eyes) > 1 else []
+        self._ends = [name for name in [*together, *self._eyes] if name != ALL]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Two or more lasting states that cover most of the data, or else none."""
+        seconds = {}
+        for name in self.known:
+            lasting = all(
+                not run.events
+                or name in self._eyes
+                or np.median([run.events[i].duration for i in chosen]) >= _LASTING
+                for run, chosen in self._split(name)
+                if chosen
+            )
+            if lasting and (own := self._seconds(name)) >= _LEAST:
+                seconds[name] = own
+        is_most = sum(seconds.values()) > self._seconds("") / 2
+        return list(seconds) if len(seconds) > 1 and is_most else []
+
+    def find(self, name: str) -> str | None:
+        """Return a state's name as the file spells it."""
+        return ALL if name == ALL else self._selector.spell(name)
+
+    def tally(self, name: str = "") -> Tally:
+        """Count the seconds of a state, or of all. Only rejection needs their data."""
+        parts = self._sift(name, self._options.reject is not None)
+        size, tallies = self._segment(parts), []
+        for run, part in zip(self._runs, parts, strict=True):
+            lengths = np.array([stop - start for start, stop in part.spans], int)
+            is_cut = not self._stays_continuous(size)
+            used = (
+                lengths // size * size if is_cut else lengths * (lengths >= size)
+            ).sum()
+            short = {f"in pieces under {size / run.sfreq:.3g} s": lengths.sum() - used}
+            left_out = {
+                why: n / run.sfreq for why, n in {**part.left_out, **short}.items()
+            }
+            tallies.append(Tally(used / run.sfreq, left_out))
+        return add_up(tallies)
+
+    def rest_of(self, names: Sequence[str]) -> float:
+        """Return the seconds that belong to none of some states."""
+        total = 0.0
+        for i, run in enumerate(self._runs):
+            spans = [span for name in names for span in self._spans(name)[i]]
+            total += _length(outside(spans, 0, run.n_times)) / run.sfreq
+        return total
+
+    def data(
+        self, name: str = "", survey: bool = True
+    ) -> mne.io.BaseRaw | mne.BaseEpochs:
+        """Return a state's good data. ``survey`` reads them once, for artefacts."""
+        parts = self._sift(name, survey or self._options.reject is not None)
+        size = self._segment(parts)
+        pairs = [(r, p.spans) for r, p in zip(self._runs, parts, strict=True)]
+        if not (tally := self.tally(name)).used and (survey or not self._is_continuous):
+            what = f"The state {name!r}" if name else "The recording"
+            raise ValueError(
+                f"{what} is too short, or has no good data: {tally.reasons(' s')}."
+            )
+        what = "seconds" if self._is_continuous else "epochs"
+        doubt_cleaning([s for part in parts for s in part.sizes], what, self._options)
+        if self._stays_continuous(size):
+            return pool_continuous([run.continuous(spans) for run, spans in pairs])
+        pairs = [(r, own) for r, own in pairs if any(b - a >= size for a, b in own)]
+        return pool_epochs(
+            [r.pieces(own, size, len(self._runs) == 1) for r, own in pairs]
+        )
+
+    def steps(self, name: str = "") -> list[str]:
+        """Return sentences on what is done to the data."""
+        steps = describe_cleaning(
+            self._options, "Seconds" if self._is_continuous else "Epochs"
+        )
+        size = self._segment(self._sift(name, self._options.reject is not None))
+        if self._is_continuous and not self._stays_continuous(size):
+            steps.append(
+                f"Where most good stretches were shorter than {_SEGMENT:g} s, they were "
+                f"cut into segments of {size / self._runs[0].sfreq:.3g} s."
+            )
+        return steps + ["Runs were pooled."] * (len(self._runs) > 1)
+
+    def _split(self, name: str) -> list[tuple[_Run, list[int]]]:
+        places = [self._places[i] for i in self._selector.select(name)]
+        return [(run, [i for own, i in places if own is run]) for run in self._runs]
+
+    def _spans(self, name: str) -> list[Spans]:
+        if not name or (name == ALL and ALL not in self.known):
+            return [run.spans(None, set()) for run in self._runs]
+        if self.find(name) is None:
+            raise ValueError(
+                f"There is no state {name!r}. The file has: {listed(self.known, 20)}."
+            )
+        # A marker whose counterpart is not known lasts until any other.
+        others = [one for one in self._ends if self._split(one) != self._split(name)]
+        ends = [self._split(one) for one in [name, *others] if others] or [
+            self._split(ALL)
+        ]
+        return [
+            run.spans(chosen, {i for own in ends for i in own[k][1]})
+            for k, (run, chosen) in enumerate(self._split(name))
+        ]
+
+    def _seconds(self, name: str) -> float:
+        pairs = zip(self._runs, self._spans(name), strict=True)
+        return sum(_length(spans) / run.sfreq for run, spans in pairs)
+
+    def _sift(self, name: str, must_read: bool) -> list[_Part]:
+        if name not in self._parts or (must_read and not self._parts[name][0]):
+            pairs = zip(self._runs, self._spans(name), strict=True)
+            self._parts[name] = must_read, [r.sift(own, must_read) for r, own in pairs]
+        return self._parts[name][1]
+
+    def _segment(self, parts: list[_Part]) -> int:
+        """Return the usual segment's samples, or fewer if most data need that."""
+        sfreq = self._runs[0].sfreq
+        lengths = np.sort([b - a for part in parts for a, b in part.spans])[::-1]
+        usual = round(_SEGMENT * sfreq)
+        if not len(lengths):
+            return usual
+        if not self._is_continuous:
+            sizes = [r.file.epochs.n_times for r in self._runs if r.file.epochs]
+            return min(sizes)
+        middle = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
+        is_enough = middle >= _SHORTEST * sfreq and lengths.sum() >= _LEAST * sfreq
+        return int(min(middle, usual)) if self._fit and is_enough else usual
+
+    def _stays_continuous(self, size: int) -> bool:
+        return self._is_continuous and size == round(_SEGMENT * self._runs[0].sfreq)
+
+
+def _length(spans: Spans) -> int:
+    return sum(stop - start for start, stop in spans)
