@@ -189,7 +189,8 @@ def _match_channels(
         renamed = {own[a]: named[b]["name"] for a, b in pairs if a != b}
         mne.rename_channels(info, renamed)
         warn(
-            f"The file's {listed(list(renamed))} are named as in channels.tsv: {listed(unknown)}."
+            f"The file's {listed(list(renamed))} are named as in channels.tsv: "
+            f"{listed(unknown)}."
         )
         return dict(zip(info.ch_names, named.values(), strict=True))
     if unknown:

@@ -53,7 +53,7 @@ def channel_type(word: str) -> str | None:
 
 
 def to_volts(sample: np.ndarray, stated: str, given: str | None) -> float:
-    """Return the factor to volts, from the file, the option, or the only unit that fits."""
+    """Return the factor to volts, from the file, the option or the values' size."""
     for unit in (stated, given or ""):
         if unit.lower() in VOLTS:
             return VOLTS[unit.lower()]
@@ -63,12 +63,12 @@ def to_volts(sample: np.ndarray, stated: str, given: str | None) -> float:
     if not (0 < size < 3e-4 or size > 0.3):
         raise FileError(
             f"The file does not give its unit, and channels that span {size:.2g} could "
-            "be in several. Give `unit`."
+            "be in several. Give `file_unit`."
         )
     unit = "uV" if size > 0.3 else "V"
     warn(
         f"The file does not give its unit. Its channels span about {size:.2g}, so it "
-        f"was taken as {unit}. If it is another, give `unit`."
+        f"was taken as {unit}. If it is another, give `file_unit`."
     )
     return VOLTS[unit.lower()]
 
@@ -133,7 +133,7 @@ def align_channels(infos: Sequence[mne.Info]) -> list[dict[str, str]]:
 
 
 def _identify(info: mne.Info) -> dict[tuple[str, ...], str]:
-    """Return the channels' names by what they measure. A common reference is no part."""
+    """Return the channels' names by what they measure. A common reference is none."""
     montage = read_montage(info)
     is_plain = is_referential(montage)
     keys = {

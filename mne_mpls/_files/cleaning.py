@@ -52,10 +52,10 @@ def doubt_cleaning(sizes: Sequence[Size], what: str, options: ReadingOptions) ->
         share = sum(size.power for size in wild) / total
         if share > _SHARE:
             warn(
-                f"The data do not look cleaned: {len(wild)} of {len(sizes)} {what} span "
-                f"over {_WILD / MICRO:g} µV, and hold {share:.0%} of the power. Unless "
-                "that is brain activity, remove the artefacts first, or use `filter` "
-                "and `reject`."
+                f"The data do not look cleaned: {len(wild)} of {len(sizes)} {what} "
+                f"span over {_WILD / MICRO:g} µV, and hold {share:.0%} of the power. "
+                "Unless that is brain activity, remove the artefacts first, or use "
+                "`filter` and `reject`."
             )
 
 

@@ -136,9 +136,10 @@ class Conditions:
         self.infos = [run.info for run in self._runs]
         self.known = self._selector.names
         self.has_trials = all(isinstance(run, _Epochs) for run in self._runs)
-        self._is_cut = any(isinstance(r, _Epochs) and r.is_cut for r in self._runs)
+        self.is_cut = any(isinstance(r, _Epochs) and r.is_cut for r in self._runs)
+        self.has_unlocked = any(not run.items[i].names for run, i in self._places)
         self.steps = describe_cleaning(options, "Trials" * self.has_trials)
-        if self._is_cut:
+        if self.is_cut:
             self.steps.insert(int(options.filter is not None), _describe(cut))
         if len(paths) > 1:
             self.steps.append("Runs were pooled, each by its number of trials.")
@@ -153,7 +154,7 @@ class Conditions:
             tally = self.tally(name)
             if tally.used == 0:
                 found[name] = tally
-            elif self._is_cut and len(self._selector.select(name)) == 1:
+            elif self.is_cut and len(self._selector.select(name)) == 1:
                 found[name] = Tally(0, {"of an event that occurs once": 1})
         faults = {
             "with no event at time zero": sum(
@@ -192,22 +193,20 @@ class Conditions:
         """Return a condition's average, whose comment is its name."""
         if name not in self._averages:
             parts = [one for run, own in self._choose(name) for one in run.average(own)]
-            self._check(name, bool(parts))
+            self.check(name)
             self._averages[name] = pool_averages(parts)
             self._averages[name].comment = self.find(name)
         return self._averages[name].copy()
 
     def epochs(self, name: str) -> mne.BaseEpochs:
         """Return a condition's good trials."""
-        parts = []
-        for run, chosen in self._choose(name):
-            if not isinstance(run, _Epochs):
-                raise ValueError(
-                    "This file holds averages, and single trials are needed. Give the "
-                    "epochs, or the continuous recording."
-                )
-            parts += run.epochs(chosen)
-        self._check(name, bool(parts))
+        parts = [
+            one
+            for run, own in self._choose(name)
+            if isinstance(run, _Epochs)
+            for one in run.epochs(own)
+        ]
+        self.check(name, needs_trials=True)
         epochs = pool_epochs(parts)
         epochs.event_id = {self.find(name): 1}
         return epochs
@@ -230,13 +229,20 @@ class Conditions:
     def _choose(self, name: str) -> list[tuple[_Averages | _Epochs, list[int]]]:
         if self.find(name) is None:
             raise ValueError(
-                f"There is no condition {name!r}. The file has: {listed(self.known, 20)}."
+                f"There is no condition {name!r}. The file has: "
+                f"{listed(self.known, 20)}."
             )
         return self._split(name)
 
-    def _check(self, name: str, has_data: bool) -> None:
+    def check(self, name: str, needs_trials: bool = False) -> None:
+        """Refuse a condition that has no data, and warn of one that may mislead."""
+        if needs_trials and not self.has_trials:
+            raise ValueError(
+                "This file holds averages, and single trials are needed. Give the "
+                "epochs, or the continuous recording."
+            )
         tally, spelled = self.tally(name), self.find(name)
-        if not has_data:
+        if tally.used == 0:
             reasons = f": {tally.reasons()}" * bool(tally.left_out)
             raise ValueError(f"Condition {name!r} has no good trials{reasons}.")
         if tally.used is None:
@@ -259,7 +265,7 @@ def _open(
     if raw is not None:
         start = options.start if recording.start is None else recording.start
         events = all_events(recording, raw)
-        is_short = raw.n_times <= _LONGEST * raw.info["sfreq"]
+        is_short = bool(raw.n_times <= _LONGEST * raw.info["sfreq"])
         has_zero = recording.start is not None or len(events) < 2
         if start is not None and is_short and has_zero:
             average = make_average(raw.get_data(), raw.info, start, "", None)
@@ -295,4 +301,5 @@ def _describe(cut: Cut) -> str:
     )
     if cut.baseline is None:
         return f"{text}."
-    return f"{text}, and their mean from {cut.baseline[0]:g} to {cut.baseline[1]:g} s was subtracted."
+    start, stop = cut.baseline
+    return f"{text}, and their mean from {start:g} to {stop:g} s was subtracted."

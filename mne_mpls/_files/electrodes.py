@@ -187,7 +187,9 @@ def _without_header(rows: Rows, ending: str) -> tuple[Places, bool]:
     """Read the rows of a format that has its columns in a fixed order."""
     is_polar = ending in (".loc", ".locs", ".eloc")
     count = 2 if is_polar or ending in (".elp", ".eps") else 3
-    names, values, claimed = {}, {}, None
+    names: dict[int, str] = {}
+    values: Rows = {}
+    claimed = None
     for line, row in rows.items():
         row = [cell for cell in row if cell]
         numeric = [is_number(cell) or is_missing(cell) for cell in row]
@@ -288,7 +290,7 @@ def _to_metres(points: np.ndarray) -> float:
 
 
 def _turn(names: list[str], points: np.ndarray, is_als: bool) -> np.ndarray:
-    """Turn a cap about its z axis as its 10/20 names say, or else as its format does."""
+    """Turn a cap about its z axis as its 10/20 names say, or else as its format."""
     labels = list(read_labels(names).values())
     known = [i for i, label in enumerate(labels) if label.is_site]
     turns = int(is_als)

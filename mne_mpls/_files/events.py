@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -75,7 +76,7 @@ def _triggers(raw: mne.io.BaseRaw) -> list[tuple[int, str]]:
     names = [n for n in ("STI101", "STI 014", "Status") if n in names][:1] or names
     found = []
     for name in names:
-        steps: list[tuple[int, int]] = []
+        steps: list[Any] = []
         for start, stop in split([(0, raw.n_times)], _PIECE):
             start = max(start - 1, 0)
             values = raw.get_data([name], start, stop, verbose="warning")[0]

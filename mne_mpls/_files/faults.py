@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .._utils.warnings import collect_warnings, warn
-from .record import FileError, damaged
+from .record import FileError
 
 # Remarks that have no bearing on a map, or on what is handled here.
 _IDLE = re.compile(
@@ -14,7 +14,6 @@ _IDLE = re.compile(
     r"|Unknown types found|expanding outside the data|non-data channel"
     r"|different (high|low)pass|Highpass cutoff frequency"
 )
-_CUT_SHORT = "Invalid tag with only"
 # These are words of Python or of its libraries, and tell a user nothing.
 _PYTHON = re.compile(
     r"literal for|convert string|unpack|reshape|broadcast|operands|array|codec|buffer"
@@ -32,8 +31,6 @@ def reading(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise FileError(_explain(error, kind)) from error
-    if any(_CUT_SHORT in remark for remark in remarks):
-        raise damaged("it ends in the middle of its data")
     for remark in dict.fromkeys(remarks):
         if not _IDLE.search(remark):
             warn(remark)

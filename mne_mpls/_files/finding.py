@@ -6,43 +6,51 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from .._sensors.names import listed
+from .._utils.warnings import collect_warnings, warn
+from .bids import find_sidecars, identify, is_root
+from .formats.catalogue import AVERAGES, CONTINUOUS, EPOCHS, FOLDERS, match_format
+from .formats.table import holds_data
+from .options import ReadingOptions
+from .reading import read_recording
+from .stages import choose_stage
+
 _RESULT = "result.json"  # which marks a folder of results
-
-_EPOCHED = (".fif", ".fif.gz", ".set")
-_CONTINUOUS = (
-    *_EPOCHED,
-    *(".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".eeg", ".cnt", ".cdt", ".dap"),
-    *(".nxe", ".nedf", ".lay", ".data", ".ns3", ".sqd", ".con"),
+_MODELS = re.compile(
+    r"(?i)[-_](src|fwd|cov|inv|trans|eve|ica|proj|bem|sol|head|fiducials|annot|dig|info"
+    r"|e[co]g-epo|e[co]g-ave)\.fif(\.gz)?$"
 )
-_FOLDERS = (".mff", ".mefd", ".ds")  # that are one recording each
-# The files that belong to the header of the same name.
-_COMPANIONS = {
-    ".vhdr": (".eeg", ".vmrk", ".dat"),
-    ".ahdr": (".eeg", ".amrk"),
-    ".set": (".fdt",),
-    ".lay": (".dat",),
-    ".dap": (".dat", ".rs3", ".cef"),
-    ".eeg": (".21e", ".pnt", ".log"),
-}
-_MODELS = "src|fwd|cov|inv|trans|eve|ica|proj|bem|sol|head|fiducials|annot|dig|info"
+_BY_ENDING = {"ave": AVERAGES, "epo": EPOCHS, "raw": CONTINUOUS, "sss": CONTINUOUS}
 
 
-def find_files(inputs: Sequence[Path], is_rest: bool, task: str | None) -> list[Path]:
+def find_files(
+    inputs: Sequence[Path],
+    is_rest: bool,
+    task: str | None,
+    stage: str | None = None,
+    takes_averages: bool = True,
+) -> list[Path]:
     """Return the recordings, each once. A missing file stays, to be reported."""
-    files: list[Path] = []
+    takes_averages = takes_averages and not is_rest
+    files: dict[Path, bool] = {}  # whether the user named it
     for given in inputs:
-        if not given.is_dir() or given.suffix.lower() in _FOLDERS:
-            files.append(given)
-        elif found := _search(given, is_rest):
-            files += found
+        # Links are not followed: in DataLad's data sets they lead to other names.
+        path = Path(os.path.abspath(given))
+        if not path.is_dir() or path.suffix.lower() in FOLDERS:
+            files[path] = True
+        elif found := _search(path, takes_averages):
+            files |= {file: files.get(file, False) for file in found}
         else:
-            kind = "recordings" if is_rest else "averages or epochs (FIF, EEGLAB)"
+            kind = "recordings" if is_rest else "averages or epochs, and no recordings"
             raise FileNotFoundError(f"The folder {given} holds no {kind}.")
-    # Links are not followed: in DataLad's data sets they lead to other names.
-    files = list(dict.fromkeys(Path(os.path.abspath(file)) for file in files))
-    parts = {part for file in files for part in _parts_of(file)}
-    files = [file for file in files if str(file).lower() not in parts]
-    return files if task is None else _of_task(files, task)
+    chosen = _without_parts(list(files))
+    chosen = chosen if task is None else _of_task(chosen, task)
+    searched = [file for file in chosen if stage is not None or not files[file]]
+    kept = choose_stage(searched, stage)
+    if not is_rest and stage is None:
+        kept = _without_continuous(kept)
+    passed_over = set(searched) - set(kept)
+    return [file for file in chosen if file not in passed_over]
 
 
 def name_files(files: Sequence[Path]) -> dict[Path, str]:
@@ -60,30 +68,85 @@ def stem_of(name: str) -> str:
     return re.sub(r"\.[a-z]\w{1,4}(\.gz)?$", "", name, flags=re.IGNORECASE)
 
 
-def bids_root(file: Path) -> Path | None:
-    """Return the BIDS folder that a file is a recording of, if any."""
-    if not re.fullmatch(r"sub-.*_[em]eg", stem_of(file.name)):
+def files_read(path: Path) -> list[Path]:
+    """Return the files that a recording's content may depend on."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    stem = stem_of(path.name)
+    beside = sorted(path.parent.iterdir()) if path.parent.is_dir() else []
+    # The parts of a large FIF file have a number after, or in, the first one's name.
+    starts = (f"{stem}.", f"{stem}-", stem.partition("_split-")[0] + "_split-")
+    own = [p for p in beside if p != path and p.name.startswith(starts) and p.is_file()]
+    return [path, *own, *find_sidecars(path).values()]
+
+
+def content_of(path: Path) -> str | None:
+    """Tell whether a file holds continuous data, epochs or averages, if it is sound."""
+    if (kind := match_format(path)) is not None and len(kind.holds) == 1:
+        return kind.holds[0]
+    if named := re.search(r"[-_](ave|epo|raw|sss)\.fif(\.gz)?$", path.name.lower()):
+        return _BY_ENDING[named[1]]
+    try:
+        with collect_warnings():
+            recording = read_recording(path, ReadingOptions(file_unit="uV"))
+    except (ValueError, OSError):
         return None
-    return next(filter(_is_bids, file.parents[2:4]), None)
+    if recording.averages or (recording.start or 0) < 0:
+        return AVERAGES
+    return CONTINUOUS if recording.epochs is None else EPOCHS
 
 
-def _is_bids(folder: Path) -> bool:
-    return (folder / "dataset_description.json").is_file()
+def _search(folder: Path, takes_averages: bool) -> list[Path]:
+    tops = sorted(folder.glob("sub-*")) if is_root(folder) else [folder]
+    kinds = {
+        file: kind
+        for top in tops
+        for file in _walk(top)
+        if (kind := match_format(file)) and not _MODELS.search(file.name)
+    }
+    files = [file for file, kind in kinds.items() if not kind.is_generic]
+    if any(map(is_root, [folder, *folder.parents[:3]])):
+        files = _of_bids(files)
+    if not takes_averages:
+        files = [
+            file
+            for file in files
+            if kinds[file].holds != (AVERAGES,)
+            and not re.search(r"(?i)[-_]ave\.fif(\.gz)?$", file.name)
+        ]
+    # Tables and MATLAB's files are mostly something else, and count only by themselves.
+    return (
+        files
+        or [
+            file for file in kinds if file.suffix.lower() == ".mat" and content_of(file)
+        ]
+        or [f for f, kind in kinds.items() if ".csv" in kind.endings and holds_data(f)]
+    )
 
 
-def _search(folder: Path, is_rest: bool) -> list[Path]:
-    folder = Path(os.path.abspath(folder))
-    tops = sorted(folder.glob("sub-*")) if _is_bids(folder) else [folder]
-    files = [file for top in tops for file in _walk(top)]
-    if recordings := [file for file in files if _is_bids(folder) and bids_root(file)]:
-        return [file for file in recordings if file.parent.name == "eeg"] or recordings
-    endings, unfit = (_CONTINUOUS + _FOLDERS, "ave") if is_rest else (_EPOCHED, "raw")
-    other = re.compile(rf"[-_]({unfit}|{_MODELS})\.fif(\.gz)?$", re.IGNORECASE)
-    return [
-        file
-        for file in files
-        if file.name.lower().endswith(endings) and not other.search(file.name)
-    ]
+def _of_bids(files: list[Path]) -> list[Path]:
+    """Keep the recordings of the scalp, and MEG only where there are none."""
+    named = {file: own for file in files if (own := identify(file)) and own.stage}
+    means = [file for file, own in named.items() if own.subject == "average"]
+    if means and len(means) < len(named):
+        warn(f"Not used, as grand averages: {listed([file.name for file in means])}.")
+        named = {file: own for file, own in named.items() if file not in means}
+    return [file for file in named if file.parent.name == "eeg"] or list(named) or files
+
+
+def _without_continuous(files: list[Path]) -> list[Path]:
+    """Leave out continuous data that lie beside the epochs or averages made of them."""
+    if len(files) < 2 or all(re.search(r"_[em]eg\.", file.name) for file in files):
+        return files
+    contents = {file: content_of(file) for file in files}
+    if not {EPOCHS, AVERAGES} & set(contents.values()):
+        return files
+    if names := [file.name for file in files if contents[file] == CONTINUOUS]:
+        warn(
+            f"Not used, as continuous data beside epochs or averages: {listed(names)}. "
+            "To map them, give them by name."
+        )
+    return [file for file in files if contents[file] != CONTINUOUS]
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -91,17 +154,23 @@ def _walk(folder: Path) -> Iterator[Path]:
     if not folder.is_dir() or (folder / _RESULT).exists():
         return
     for entry in sorted(folder.glob("[!.]*")):
-        if entry.name.lower().endswith(_CONTINUOUS + _FOLDERS):
+        if not entry.is_dir() or entry.suffix.lower() in FOLDERS:
             yield entry
         elif entry.resolve() not in (folder.resolve(), *folder.resolve().parents):
             yield from _walk(entry)
 
 
+def _without_parts(files: list[Path]) -> list[Path]:
+    parts = {part for file in files for part in _parts_of(file)}
+    return [file for file in files if str(file).lower() not in parts]
+
+
 def _parts_of(file: Path) -> list[str]:
-    """Return the other files that MNE reads when it opens this one, in lower case."""
+    """Return the other files that are read with this one, in lower case."""
     ending = file.suffix.lower()
     stem = str(file).lower().removesuffix(ending)
-    parts = [stem + other for other in _COMPANIONS.get(ending, ())]
+    kind = match_format(file)
+    parts = [stem + other for other in (kind.companions if kind else ())]
     if ending == ".fif" and re.search(r"[-_](raw|epo|eeg|meg)$", stem):  # over 2 GB
         parts += [f"{stem}-{number}.fif" for number in range(1, 100)]
     if first := re.fullmatch(r"(.*_split-)0*1(_\w+)", stem):

@@ -32,7 +32,7 @@ def read_eeg(
 ) -> dict[str, Any]:
     """Read a file of any format by condition, as the commands do.
 
-    Trials and spans that are marked as bad are left out, with a warning that counts them.
+    Trials and spans that are marked as bad are left out, and counted in a warning.
 
     Parameters
     ----------
@@ -44,8 +44,8 @@ def read_eeg(
     conditions : str | list of str | None
         The averages, events, bins or states to read. By default all are.
     **options
-        ``montage``, ``filter``, ``reject``, ``epoch``, ``sfreq``, ``start``, ``unit``
-        and ``trials``, as in :func:`run_erp_study`.
+        ``montage``, ``filter``, ``reject``, ``epoch``, ``sfreq``, ``start``,
+        ``file_unit`` and ``trials``, as in :func:`run_erp_study`.
 
     Returns
     -------
@@ -104,8 +104,8 @@ def open_ongoing(
         states = States([Path(path)], ReadingOptions(), fit=fit)
         if states.names:
             warn(
-                f"The states {listed(states.names)} are pooled. To map them apart, read "
-                "the file with mne_mpls.read_eeg."
+                f"The states {listed(states.names)} are pooled. To map them apart, "
+                "read the file with mne_mpls.read_eeg."
             )
         data = states.data(survey=False)
         if isinstance(data, mne.BaseEpochs):  # continuous data carry their marks

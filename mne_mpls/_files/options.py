@@ -52,7 +52,7 @@ class ReadingOptions:
         "whose files do not give it.",
         metavar="S",
     )
-    unit: Literal["uV", "mV", "V"] | None = option(
+    file_unit: Literal["uV", "mV", "V"] | None = option(
         None, "The unit of the values, for files that do not give it."
     )
     trials: int | None = option(
@@ -79,5 +79,6 @@ class ReadingOptions:
             low, high = self.filter
             if not (0 <= low < high < math.inf or 0 == high < low < math.inf):
                 raise ValueError(
-                    f"`filter` must be a low and a higher edge in Hz, got {self.filter}."
+                    f"`filter` must be a low and a higher edge in Hz, got "
+                    f"{self.filter}."
                 )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from .._sensors.recording import Container
+from .._sensors.recording import Container, bad_spans
 from .channels import align_channels
 
 
@@ -56,18 +56,21 @@ def pool_continuous(parts: list[mne.io.BaseRaw]) -> mne.io.BaseRaw:
     if len(parts) == 1:
         return parts[0]
     parts = _as_one(parts)
+    cuts, sfreq, offset = [], parts[0].info["sfreq"], 0
+    for one in parts:
+        cuts += [(offset, offset, "EDGE")] * bool(offset)
+        cuts += [(offset + a, offset + b, text) for a, b, text in bad_spans(one)]
+        offset += one.n_times
+    bare = [one.set_annotations(None) for one in parts]
     try:
-        return mne.concatenate_raws([one.copy() for one in parts], verbose="error")
+        pooled = mne.concatenate_raws([one.copy() for one in bare], verbose="error")
     except ValueError:  # their formats or calibrations differ, so they must be loaded
-        loaded = [
-            mne.io.RawArray(x.get_data(), parts[0].info, verbose="error") for x in parts
-        ]
-    for new, old in zip(loaded, parts, strict=True):
-        notes = old.annotations
-        new.annotations.append(
-            notes.onset - old.first_time, notes.duration, notes.description
-        )
-    return mne.concatenate_raws(loaded, verbose="error")
+        data = np.hstack([one.get_data() for one in bare])
+        pooled = mne.io.RawArray(data, parts[0].info, verbose="error")
+    begins, ends, texts = zip(*cuts, strict=True)
+    onsets = np.divide(begins, sfreq) + pooled.first_time
+    pooled.annotations.append(onsets, np.subtract(ends, begins) / sfreq, texts)
+    return pooled
 
 
 def _as_one(parts: list[Container]) -> list[Container]:

@@ -10,11 +10,10 @@ from mne.channels import DigMontage
 from mne.utils import use_log_level
 
 from .._sensors.names import listed
-from .bids import add_sidecars, find_sidecars
+from .bids import add_sidecars
 from .channels import set_positions
 from .electrodes import read_montage
 from .faults import reading
-from .finding import stem_of
 from .formats.catalogue import find_format
 from .options import ReadingOptions
 from .record import FileError, Recording
@@ -44,7 +43,8 @@ def read_recording(path: Path, options: ReadingOptions) -> Recording:
             if montage is not None and not set_positions(info, montage):
                 raise FileError(
                     "`montage` has none of the channels: it has "
-                    f"{listed(montage.ch_names)}, and the file has {listed(info.ch_names)}."
+                    f"{listed(montage.ch_names)}, and the file has "
+                    f"{listed(info.ch_names)}."
                 )
     return recording
 
@@ -62,18 +62,6 @@ def read_runs(
                 raise
             raise FileError(f"In {Path(path).name}: {error}") from error
     return runs
-
-
-def files_read(path: Path) -> list[Path]:
-    """Return the files that a recording's content may depend on."""
-    if path.is_dir():
-        return sorted(file for file in path.rglob("*") if file.is_file())
-    stem = stem_of(path.name)
-    beside = sorted(path.parent.iterdir()) if path.parent.is_dir() else []
-    # The parts of a large FIF file have a number after, or in, the first one's name.
-    starts = (f"{stem}.", f"{stem}-", stem.partition("_split-")[0] + "_split-")
-    own = [p for p in beside if p != path and p.name.startswith(starts) and p.is_file()]
-    return [path, *own, *find_sidecars(path).values()]
 
 
 @lru_cache(maxsize=1)

@@ -12,7 +12,7 @@ ALL = "all"
 
 @dataclass(frozen=True)
 class Tally:
-    """How many trials or seconds are used, and how many are left out for each reason."""
+    """The trials or seconds that are used, and those left out for each reason."""
 
     used: float | None  # None if the file does not say
     left_out: Mapping[str, float] = field(default_factory=dict)

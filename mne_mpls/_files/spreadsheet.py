@@ -64,8 +64,11 @@ def read_rows(path: Path) -> Rows:
         lines = read_lines(path)
         lines = ["" if x.lstrip().startswith(("#", "%", "//")) else x for x in lines]
         sample = [x[:2000] for x in lines[:: len(lines) // 50 + 1]]
-        separator = max("\t;|, ", key=lambda one: _count_rows(_split(sample, one)))
-        cells = _split(lines, separator)
+        # The first of those that fit equally, and of none the first that is there.
+        separators = sorted("\t;|, ", key=lambda one: one not in "".join(sample))
+        cells = _split(
+            lines, max(separators, key=lambda s: _count_rows(_split(sample, s)))
+        )
     rows = {line: row for line, row in enumerate(cells, 1) if any(row)}
     margin = min(
         (row.index(next(filter(None, row))) for row in rows.values()), default=0

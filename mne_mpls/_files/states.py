@@ -59,7 +59,7 @@ class _Run:
         return band_pass(self.file, self._options)
 
     def spans(self, chosen: list[int] | None, ends: set[int]) -> Spans:
-        """Return the samples of some items. A marker lasts until the next of ``ends``."""
+        """Return some items' samples. A marker lasts until the next of ``ends``."""
         if (epochs := self.file.epochs) is not None:
             own = range(len(self.items)) if chosen is None else chosen
             return [(i * epochs.n_times, (i + 1) * epochs.n_times) for i in own]
@@ -80,7 +80,7 @@ class _Run:
 
     def sift(self, spans: Spans, must_read: bool) -> _Part:
         """Leave out what is marked as bad, and what is too large."""
-        left_out, sizes, epochs = Counter[str](), [], self.file.epochs
+        left_out, sizes, epochs = Counter[str](), list[Size](), self.file.epochs
         if epochs is None:
             cuts = [span[:2] for span in bad_spans(self.file.raw)]
             good = [one for span in spans for one in outside(cuts, *span)]
@@ -165,19 +165,20 @@ class States:
     @cached_property
     def names(self) -> list[str]:
         """Two or more lasting states that cover most of the data, or else none."""
-        seconds = {}
-        for name in self.known:
-            lasting = all(
-                not run.events
-                or name in self._eyes
-                or np.median([run.events[i].duration for i in chosen]) >= _LASTING
-                for run, chosen in self._split(name)
-                if chosen
-            )
-            if lasting and (own := self._seconds(name)) >= _LEAST:
-                seconds[name] = own
+        seconds = {name: self._seconds(name) for name in self.known if self.lasts(name)}
+        seconds = {name: own for name, own in seconds.items() if own >= _LEAST}
         is_most = sum(seconds.values()) > self._seconds("") / 2
         return list(seconds) if len(seconds) > 1 and is_most else []
+
+    def lasts(self, name: str) -> bool:
+        """Tell whether a name is that of spans or epochs, and not of brief events."""
+        return self.find(name) is not None and all(
+            not run.events
+            or self.find(name) in self._eyes
+            or np.median([run.events[i].duration for i in chosen]) >= _LASTING
+            for run, chosen in self._split(name)
+            if chosen
+        )
 
     def find(self, name: str) -> str | None:
         """Return a state's name as the file spells it."""
@@ -215,11 +216,8 @@ class States:
         parts = self._sift(name, survey or self._options.reject is not None)
         size = self._segment(parts)
         pairs = [(r, p.spans) for r, p in zip(self._runs, parts, strict=True)]
-        if not (tally := self.tally(name)).used and (survey or not self._is_continuous):
-            what = f"The state {name!r}" if name else "The recording"
-            raise ValueError(
-                f"{what} is too short, or has no good data: {tally.reasons(' s')}."
-            )
+        if survey or not self._is_continuous:
+            self.check(name)
         what = "seconds" if self._is_continuous else "epochs"
         doubt_cleaning([s for part in parts for s in part.sizes], what, self._options)
         if self._stays_continuous(size):
@@ -229,6 +227,13 @@ class States:
             [r.pieces(own, size, len(self._runs) == 1) for r, own in pairs]
         )
 
+    def check(self, name: str = "") -> None:
+        """Refuse a state that has no data."""
+        if not (tally := self.tally(name)).used:
+            what = f"The state {name!r}" if name else "The recording"
+            reasons = tally.reasons(" s") or "it has no duration"
+            raise ValueError(f"{what} is too short, or has no good data: {reasons}.")
+
     def steps(self, name: str = "") -> list[str]:
         """Return sentences on what is done to the data."""
         steps = describe_cleaning(
@@ -237,8 +242,8 @@ class States:
         size = self._segment(self._sift(name, self._options.reject is not None))
         if self._is_continuous and not self._stays_continuous(size):
             steps.append(
-                f"Where most good stretches were shorter than {_SEGMENT:g} s, they were "
-                f"cut into segments of {size / self._runs[0].sfreq:.3g} s."
+                f"Where most good stretches were shorter than {_SEGMENT:g} s, they "
+                f"were cut into segments of {size / self._runs[0].sfreq:.3g} s."
             )
         return steps + ["Runs were pooled."] * (len(self._runs) > 1)
 
@@ -276,16 +281,23 @@ class States:
     def _segment(self, parts: list[_Part]) -> int:
         """Return the usual segment's samples, or fewer if most data need that."""
         sfreq = self._runs[0].sfreq
-        lengths = np.sort([b - a for part in parts for a, b in part.spans])[::-1]
+        lengths = np.array([b - a for part in parts for a, b in part.spans])
         usual = round(_SEGMENT * sfreq)
         if not len(lengths):
             return usual
         if not self._is_continuous:
-            sizes = [r.file.epochs.n_times for r in self._runs if r.file.epochs]
-            return min(sizes)
-        middle = lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)]
-        is_enough = middle >= _SHORTEST * sfreq and lengths.sum() >= _LEAST * sfreq
-        return int(min(middle, usual)) if self._fit and is_enough else usual
+            return min(r.file.epochs.n_times for r in self._runs if r.file.epochs)
+        total = lengths.sum()
+        is_usual = 2 * lengths[lengths >= usual].sum() >= total
+        if is_usual or not self._fit or total < _LEAST * sfreq:
+            return usual
+        # The longest segment that keeps nearly as much of the data as any does.
+        least = round(_SHORTEST * sfreq)
+        sizes = sorted({least, *(int(n) for n in lengths if least < n < usual)})
+        kept = np.array([(lengths // size * size).sum() for size in sizes])
+        return (
+            sizes[np.flatnonzero(kept >= 0.8 * kept.max())[-1]] if kept.any() else usual
+        )
 
     def _stays_continuous(self, size: int) -> bool:
         return self._is_continuous and size == round(_SEGMENT * self._runs[0].sfreq)

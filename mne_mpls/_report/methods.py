@@ -5,7 +5,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from .._files.finding import bids_root
 from .._models.table import METHODS
 from .._results.results import Stored
 from .._sensors.bands import BANDS
@@ -98,8 +97,6 @@ def write_methods(stored: Stored) -> tuple[str, list[str]]:
         f"Sources were estimated with mne-mpls {versions['mne-mpls']} and MNE-Python "
         f"{versions['mne']} (Gramfort et al., 2013), from "
         f"{_span(len(fit['channels']) for fit in fits)} channels.",
-        "The data were read with MNE-BIDS (Appelhoff et al., 2019)."
-        * any(map(bids_root, files)),
         _head(head),
         *(_rest if head.options.is_rest else _responses)(head, fits, maps),
         "A peak's radius holds a source with 90% posterior probability, allowing for "

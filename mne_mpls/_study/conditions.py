@@ -1,19 +1,22 @@
-"""The averages that a file gives: its conditions, and their differences."""
+"""The averages or trials that a recording gives: its conditions, and differences."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import mne
 
-from .._files.finding import bids_root
+from .._files.conditions import Conditions
+from .._files.events import Cut
+from .._files.opening import tell_left_out
+from .._files.pooling import share_channels
+from .._files.spreadsheet import key
 from .._results.usage import Usage
 from .._sensors.names import listed
-from .._utils.warnings import warn
 from .analyses import ErpOptions
-from .design import key
 from .entry import Entry
-from .opening import Data, open_data
+from .opening import State, asked_of, spelled
+from .options import Options
+from .usage import count_usage
 
 _BASELINE, _LENGTH = 0.2, 0.5  # s, of the epochs that are cut from continuous data
 
@@ -24,133 +27,161 @@ class Responses:
 
     averages: list[mne.Evoked]
     differences: list[mne.Evoked]
-    usage: list[Usage]  # of each average
+    usage: list[Usage]  # of each average, and then of what is not mapped
 
 
-class _Conditions:
-    """A file's conditions by name. Epochs are averaged when they are asked for."""
+@dataclass(frozen=True)
+class Choice:
+    """A recording, and which of its conditions are mapped under what names."""
 
-    def __init__(self, found: list[Data]) -> None:
-        self._epochs = found[0] if isinstance(found[0], mne.BaseEpochs) else None
-        self._averages: dict[str, mne.Evoked] = {}
-        if self._epochs is None:
-            counts: Counter[str] = Counter()
-            for evoked in found:
-                name = (evoked.comment or "").strip() or "average"
-                counts[name] += 1
-                self._averages[name + f" ({counts[name]})" * (counts[name] > 1)] = (
-                    evoked
-                )
-            self.names = self._known = list(self._averages)
-        else:
-            used = set(self._epochs.events[:, 2])
-            self.names = [
-                n for n, code in self._epochs.event_id.items() if code in used
-            ]
-            self._known = self.names + [t for n in self.names for t in n.split("/")]
-
-    def find(self, name: str) -> str | None:
-        """Return a name as the file spells it. Epochs are found by their tags too."""
-        alike = {known for known in self._known if key(known) == key(name)}
-        return name if name in self._known else alike.pop() if len(alike) == 1 else None
-
-    def average(self, name: str) -> mne.Evoked:
-        """Return a condition's average."""
-        if (found := self.find(name)) is None:
-            raise ValueError(
-                f"There is no condition {name!r}. The file has: "
-                f"{listed(self.names, 20)}."
-            )
-        if self._epochs is None:
-            return self._averages[found]
-        if found not in self._averages:
-            epochs = self._epochs
-            # MNE reads a whole name as tags, and so adds "face/left" to "face".
-            own = epochs.events[:, 2] == epochs.event_id.get(found)
-            self._averages[found] = epochs[own if own.any() else found].average()
-        if not self._averages[found].nave:
-            raise ValueError(f"Condition {found!r} has no good epochs.")
-        return self._averages[found]
+    file: Conditions
+    names: dict[str, str]  # the file's names, by those of the maps
+    label: str  # the design's name for the whole file, if it has one
+    is_all: bool  # whether no condition was asked for by name
 
 
 def read_conditions(entry: Entry, options: ErpOptions) -> Responses:
     """Return an entry's conditions and its differences."""
-    found = open_data(entry.path, options)
-    if isinstance(found[0], mne.io.BaseRaw):
-        found = [_cut_epochs(found[0], entry, options)]
-    file = _Conditions(found)
-    names, label = _choose(file, entry, options.conditions)
-
-    def named(evoked: mne.Evoked, name: str) -> mne.Evoked:
-        evoked = evoked.copy()
-        if options.baseline is not None:
-            evoked.apply_baseline(options.baseline)
-        evoked.comment = f"{label}/{name}" if label else name
-        return evoked
-
-    conditions = [named(file.average(name), file.find(name) or "") for name in names]
-    if label and len(names) == 1:
-        conditions[0].comment = label
-    differences = [
-        named(mne.combine_evoked([*map(file.average, pair)], [1, -1]), " - ".join(pair))
-        for pair in options.differences
+    choice = choose_conditions(entry, options, cut_for(options))
+    averages = [
+        _named(choice.file.average(own), name, options)
+        for name, own in choice.names.items()
     ]
-    usage = [Usage(condition=one.comment, used=float(one.nave)) for one in conditions]
-    return Responses(conditions, differences, usage)
+    differences = [
+        _named(_subtract(first, second), name, options)
+        for name, first, second in _pairs(entry, choice, options)
+    ]
+    choice.file.doubt()
+    return Responses(averages, differences, count_conditions(entry, options, choice))
 
 
-def _choose(
-    file: _Conditions, entry: Entry, wanted: Sequence[str]
-) -> tuple[Sequence[str], str]:
-    """Return the conditions to map, and the design's name for all of them, if any.
+def read_trials(
+    entry: Entry, options: Options, span: tuple[float, float] | None
+) -> list[State]:
+    """Return each condition's good epochs. Continuous data are cut over ``span``."""
+    start, stop = span or (0, 1)
+    choice = choose_conditions(entry, options, Cut(start, stop, None))
+    if choice.file.is_cut and span is None and options.epoch is None:
+        raise ValueError(
+            "This is a continuous recording. Give `baseline` and `tmax`, which say "
+            "what to cut around each event."
+        )
+    data = [choice.file.epochs(own) for own in choice.names.values()]
+    choice.file.doubt()
+    usage = count_conditions(entry, options, choice)
+    return [State(*one) for one in zip(choice.names, data, usage, strict=False)]
 
-    The design's condition names an average in the file, or else the file itself.
-    """
-    is_label = len(entry.conditions) == 1 and not file.find(entry.conditions[0])
-    label, names = (entry.conditions[0], ()) if is_label else ("", entry.conditions)
-    if not entry.shares_file:
-        return wanted or names or file.names, label
-    if not names:
-        if not file.find(entry.subject):
+
+def cut_for(options: ErpOptions) -> Cut:
+    """Return times to cut continuous data at, which hold the windows and a baseline."""
+    first, last = options.span
+    end = min(first or 0.0, 0.0)
+    baseline = options.baseline or (end - _BASELINE, end)
+    return Cut(min(baseline[0], end), max(last or 0.0, baseline[1], _LENGTH), baseline)
+
+
+def choose_conditions(entry: Entry, options: Options, cut: Cut) -> Choice:
+    """Open a recording. The design's condition names a part of it, or else all."""
+    file = Conditions(entry.paths, options, cut)
+    if entry.shares_file:
+        return _choose_subject(file, entry, options)
+    named = () if entry.is_inferred else entry.conditions
+    is_label = len(entry.conditions) == 1 and not (named and file.find(named[0]))
+    label, named = (entry.conditions[0], ()) if is_label else ("", named)
+    wanted = asked_of(options, label)
+    # Those that the design puts into the subject's other files are not sought here.
+    here = [name for name in wanted if spelled(name, named)]
+    own = here if here and not all(map(file.find, wanted)) else wanted or list(named)
+    own = own or file.names
+    names = {spelled(name, named) or file.find(name) or name: name for name in own}
+    if label:
+        names = {
+            label if len(names) == 1 else f"{label}/{name}": one
+            for name, one in names.items()
+        }
+    return Choice(file, names, label, not (wanted or named))
+
+
+def count_conditions(entry: Entry, options: Options, choice: Choice) -> list[Usage]:
+    """Count each condition's trials, and tell of those that are left out."""
+    file = choice.file
+    tallies = {name: file.tally(own) for name, own in choice.names.items()}
+    unused = file.unused if choice.is_all else {}
+    # What was left out before the file was saved is known to the user.
+    tell_left_out(
+        (tallies if file.has_trials else {})
+        | {name: one for name, one in unused.items() if name or file.has_unlocked}
+    )
+    rows = [(name, tally, file.steps) for name, tally in tallies.items()]
+    rows += [(name, tally, []) for name, tally in unused.items()]
+    return count_usage(entry, options, file.infos, rows, "trials")
+
+
+def _choose_subject(file: Conditions, entry: Entry, options: Options) -> Choice:
+    """Find a subject's averages in a file of several subjects."""
+    names = {}
+    for name in entry.conditions or [""]:
+        both = [f"{entry.subject}/{name}", f"{entry.subject} {name}"] * bool(name)
+        alone = [entry.subject] * (len(entry.conditions) < 2)
+        own = next(filter(file.find, [*both, *filter(None, [name]), *alone]), None)
+        if own is None:
             raise ValueError(
                 "The design gives this file to several subjects, but no average in it "
                 "is named as the subject or the condition. It has: "
-                f"{listed(file.names, 20)}."
+                f"{listed(file.known, 20)}."
             )
-        return [entry.subject], label
-    chosen = [name for name in names if not wanted or key(name) in map(key, wanted)]
-    if not chosen:
-        raise ValueError(f"`conditions` names none of {listed(names)}.")
-    return chosen, label
+        names[name or file.find(own) or own] = own
+    if options.conditions and entry.conditions:
+        names = {n: own for n, own in names.items() if spelled(n, options.conditions)}
+        if not names:
+            raise ValueError(f"`conditions` names none of {listed(entry.conditions)}.")
+    return Choice(file, names, "", False)
 
 
-def _cut_epochs(raw: mne.io.BaseRaw, entry: Entry, options: ErpOptions) -> mne.Epochs:
-    """Cut a BIDS recording at its events, which that format gives meaningful names."""
-    if bids_root(entry.path) is None:
-        raise ValueError(
-            "This is a continuous recording, and erp takes averages or epochs. Cut it "
-            "into epochs first, or map its rhythms with mne-mpls rest."
-        )
-    if all(
-        text.lower().startswith(("bad", "edge")) for text in raw.annotations.description
-    ):
-        raise ValueError("The recording has no events to average.")
-    events, codes = mne.events_from_annotations(raw, event_id=None)
-    end = min(options.tmin or 0.0, 0.0)
-    baseline = options.baseline or (end - _BASELINE, end)
-    start = min(baseline[0], end)
-    stop = max(options.tmax or 0.0, baseline[1], _LENGTH)
-    warn(
-        f"Epochs from {start:g} to {stop:g} s were cut at the events of "
-        "the continuous recording, and their baseline was subtracted. Nothing was "
-        "filtered, and only what is annotated as bad was rejected."
-    )
-    return mne.Epochs(
-        raw,
-        events,
-        codes,
-        start,
-        stop,
-        baseline=baseline,
-        event_repeated="merge",
-    )
+def _pairs(
+    entry: Entry, choice: Choice, options: ErpOptions
+) -> Iterator[tuple[str, mne.Evoked, mne.Evoked]]:
+    """Yield each difference's name and sides. One between files is its first one's."""
+    file = choice.file
+
+    def average(of: Choice, name: str) -> mne.Evoked:
+        own = spelled(name, tuple(of.names)) if entry.shares_file else None
+        return of.file.average(of.names[own] if own else name)
+
+    for pair in options.differences:
+        apart = [
+            next((p for p in entry.partners if spelled(name, p.conditions)), None)
+            for name in pair
+        ]
+        if not any(apart) or all(map(file.find, pair)):
+            name = "/".join(filter(None, [choice.label, " - ".join(pair)]))
+            yield name, average(choice, pair[0]), average(choice, pair[1])
+        elif apart[0] is None and apart[1] is not None:
+            whole = options if choice.label else replace(options, conditions=())
+            other = choose_conditions(apart[1], whole, cut_for(options))
+            sides = [_side(choice, pair[0]), _side(other, pair[1])]
+            for inner in (inner for inner in sides[0] if inner in sides[1]):
+                name = " - ".join("/".join(filter(None, [one, inner])) for one in pair)
+                yield (
+                    name,
+                    file.average(sides[0][inner]),
+                    other.file.average(sides[1][inner]),
+                )
+
+
+def _side(choice: Choice, name: str) -> dict[str, str]:
+    """Return the conditions that a name stands for, by what follows it in theirs."""
+    if key(name) != key(choice.label):
+        return {"": name}
+    return {one[len(choice.label) + 1 :]: own for one, own in choice.names.items()}
+
+
+def _subtract(first: mne.Evoked, second: mne.Evoked) -> mne.Evoked:
+    return mne.combine_evoked(share_channels([first, second]), [1, -1])
+
+
+def _named(evoked: mne.Evoked, name: str, options: ErpOptions) -> mne.Evoked:
+    if options.baseline is not None:
+        evoked.apply_baseline(options.baseline)
+    evoked.comment = name
+    return evoked

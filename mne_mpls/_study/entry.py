@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._files.finding import bids_root, stem_of
+from .._files.finding import files_read
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A recording to map: a file, or one subject's averages in a file of several."""
+    """A recording to map: its runs, or one subject's averages in a file of several."""
 
     path: Path
     name: str
@@ -18,19 +18,22 @@ class Entry:
     group: str = ""
     conditions: tuple[str, ...] = ()
     shares_file: bool = False
+    is_inferred: bool = False  # whether its condition comes from its file's name
+    runs: tuple[Path, ...] = ()  # after the first
+    partners: tuple["Entry", ...] = ()  # that hold the other side of a difference
 
     @property
     def title(self) -> str:
         """A name that no other entry has."""
         return f"{self.name}: {self.subject}" if self.shares_file else self.name
 
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files of all its runs."""
+        return self.path, *self.runs
+
     def parts(self) -> Iterator[Path]:
-        """Yield its file, and those beside it that its reader may open."""
-        stem, folder = stem_of(self.path.name), self.path.parent
-        yield self.path
-        if bids_root(self.path):
-            yield from sorted(folder.iterdir())
-        elif folder.is_dir():
-            yield from sorted(
-                p for p in folder.iterdir() if stem_of(p.name) == stem and p.is_file()
-            )
+        """Yield every file that its maps depend on, inherited sidecars included."""
+        for entry in (self, *self.partners):
+            for path in entry.paths:
+                yield from files_read(path)

@@ -1,39 +1,34 @@
-"""Open the user's files: recordings, electrode positions and models."""
+"""Open a study's resting recordings, and the user's own models."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import mne
-from scipy.io import loadmat
 
-from .._files.finding import bids_root
+from .._files import pooling
+from .._files.events import IN_BAD_SPAN
+from .._files.faults import reading
+from .._files.opening import tell_left_out
+from .._files.record import FileError
+from .._files.selection import ALL, Tally
+from .._files.spreadsheet import key
+from .._files.states import States
 from .._results.usage import Usage
-from .._sensors.builtin_montages import standard_kinds, standard_montage
 from .._sensors.names import listed
-from .._sensors.recording import good_spans, read_file
-from .._utils.texts import explain
-from .._utils.warnings import collect_warnings, warn
+from .._utils.warnings import warn
 from .entry import Entry
 from .options import Options
+from .usage import count_usage
 
 Data: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
 _T = TypeVar("_T")
-# Remarks of the readers that have no bearing on a map.
-_IDLE = re.compile(
-    r"naming conventions|meas_date|measurement date|participants\.tsv|Unable to map"
-    r"|will be preloaded|patient information|Did not find any events\.tsv"
-)
 
 
 @dataclass(frozen=True)
 class State:
-    """The data of one condition of a resting recording."""
+    """The data of one condition of a recording."""
 
     condition: str
     data: Data
@@ -42,157 +37,89 @@ class State:
 
 def read_states(entry: Entry, options: Options) -> list[State]:
     """Return a resting recording's conditions."""
-    data, name = open_data(entry.path, options)[0], "".join(entry.conditions)
-    if isinstance(data, mne.Evoked):
-        raise ValueError("This file holds averages. Map it with mne-mpls erp.")
-    if isinstance(data, mne.BaseEpochs):
-        samples = whole = len(data.events) * len(data.times)
-    else:
-        whole = data.n_times
-        samples = sum(stop - start for start, stop in good_spans(data, 0, whole))
-    sfreq = data.info["sfreq"]
-    lost = {"marked as bad": (whole - samples) / sfreq} if samples < whole else {}
-    usage = Usage(condition=name, unit="s", used=samples / sfreq, left_out=lost)
-    return [State(name, data, usage)]
+    file, chosen = open_states(entry, options)
+    data = [file.data(name) for name in chosen.values()]
+    usage = count_states(entry, options, file, chosen)
+    return [State(*one) for one in zip(chosen, data, usage, strict=True)]
+
+
+def open_states(entry: Entry, options: Options) -> tuple[States, dict[str, str]]:
+    """Return a recording, and its states by the names of their conditions.
+
+    The design's condition names a state, or else the whole file, which is the state "".
+    """
+    named = () if entry.is_inferred else entry.conditions
+    file = States(entry.paths, options, [*options.conditions, *named])
+    is_label = len(entry.conditions) == 1 and not (named and file.lasts(named[0]))
+    label, named = (entry.conditions[0], ()) if is_label else ("", named)
+    wanted = asked_of(options, label)
+    if not wanted and not named and label and not entry.is_inferred:
+        if file.names:
+            warn(
+                f"The states {listed(file.names)} are pooled as {label!r}. To map them "
+                "apart, name them in the design or as `conditions`."
+            )
+        return file, {label: ""}
+    chosen = {}
+    for name in wanted or named or file.names or [ALL]:
+        is_whole = name == ALL and ALL not in file.known
+        own = "" if is_whole else spelled(name, named) or file.find(name) or name
+        chosen["/".join(filter(None, [label, own]))] = "" if is_whole else name
+    return file, chosen
+
+
+def count_states(
+    entry: Entry, options: Options, file: States, chosen: dict[str, str]
+) -> list[Usage]:
+    """Count each condition's seconds, and tell of those that the user did not mark."""
+    tallies = {name: file.tally(state) for name, state in chosen.items()}
+    first, others = next(iter(tallies)), file.rest_of(list(chosen.values()))
+    if others:  # they are counted once
+        more = {**tallies[first].left_out, "in no state that is mapped": others}
+        tallies[first] = Tally(tallies[first].used, more)
+    notable = {
+        name: tally
+        for name, tally in tallies.items()
+        if sum(n for why, n in tally.left_out.items() if why != IN_BAD_SPAN)
+        > (tally.used or 0) / 20
+    }
+    tell_left_out(notable, " s")
+    rows = [(name, tallies[name], file.steps(state)) for name, state in chosen.items()]
+    return count_usage(entry, options, file.infos, rows, "s")
+
+
+def asked_of(options: Options, label: str) -> list[str]:
+    """Return the conditions that are asked for within a file that has this label."""
+    if spelled(label, options.conditions):
+        return []
+    inner = [name.partition("/") for name in options.conditions]
+    own = [name for first, _, name in inner if label and key(first) == key(label)]
+    return own or list(options.conditions)
+
+
+def spelled(name: str, names: tuple[str, ...]) -> str | None:
+    """Return a name as the design spells it, which is the same for every file."""
+    return next((one for one in names if key(one) == key(name)), None)
 
 
 def share_channels(recordings: list[Data]) -> list[Data]:
     """Return a subject's recordings with the channels that all of them have."""
-    names = [set(one.ch_names) for one in recordings]
-    if odd := sorted(set.union(*names) - set.intersection(*names)):
-        if not set.intersection(*names):
-            raise ValueError("The subject's recordings have no channel in common.")
-        warn(f"Not used, as not in all of the subject's recordings: {listed(odd)}.")
-        for one in recordings:
-            if isinstance(one, mne.BaseEpochs):
-                one.load_data()
-            one.drop_channels(odd, on_missing="ignore")
-    return recordings
-
-
-def open_data(path: Path, options: Options) -> list[Data]:
-    """Return a file's averages, or in a list of one its epochs or continuous data."""
-    if not path.exists():
-        raise FileNotFoundError("There is no such file.")
-    if path.is_file() and not path.stat().st_size:
-        raise ValueError("The file is empty.")
-    with _reading("The file"):
-        root = bids_root(path)
-        found = _read_averages(path) or [
-            read_file(path) if root is None else _read_bids(path, root)
-        ]
-        if options.takes_events:
-            found = [_as_eeglab_average(data, path) for data in found]
-    if options.montage is not None:
-        for data in found:
-            _set_montage(data, read_montage(options.montage))
-    return found
-
-
-@lru_cache(maxsize=1)
-def read_montage(given: str) -> mne.channels.DigMontage:
-    """Return the montage that MNE knows by a name, or that a file holds."""
-    if Path(given).is_file():
-        readers = {
-            ".fif": mne.channels.read_dig_fif,
-            ".bvct": mne.channels.read_dig_captrak,
-            ".xml": mne.channels.read_dig_egi,
-        }
-        reader = readers.get(Path(given).suffix, mne.channels.read_custom_montage)
-        return _read("`montage`", Path(given), reader)
-    known = {name.lower(): name for name in standard_kinds()}
-    try:
-        with warnings.catch_warnings(action="ignore"):  # names that MNE is retiring
-            return standard_montage(known.get(given.lower(), given))
-    except ValueError:
-        raise ValueError(
-            f"`montage` {given} is no file, and none of {', '.join(known.values())}."
-        ) from None
+    return pooling.share_channels(recordings)
 
 
 def read_models(options: Options) -> tuple[mne.Forward | None, mne.Covariance | None]:
     """Return the user's own forward model and noise covariance, where given."""
     fwd, cov = options.forward, options.noise_cov
     return (
-        _read("`forward`", fwd, mne.read_forward_solution) if fwd else None,
-        _read("`noise_cov`", cov, mne.read_cov) if cov else None,
+        _read("forward", fwd, mne.read_forward_solution) if fwd else None,
+        _read("noise_cov", cov, mne.read_cov) if cov else None,
     )
 
 
 def _read(option: str, path: Path, reader: Callable[[Path], _T]) -> _T:
-    with _reading(f"{option} {path}"):
-        return reader(path)
-
-
-@contextmanager
-def _reading(what: str) -> Iterator[None]:
-    """Name the file in whatever error a reader raises, and sift its remarks."""
+    kind = "a forward model" if option == "forward" else "a covariance"
     try:
-        with collect_warnings() as remarks:
-            yield
-    except Exception as error:
-        raise ValueError(
-            f"{what} cannot be read, as damaged or of another kind. {explain(error)}"
-        ) from error
-    for remark in remarks:
-        if not _IDLE.search(remark):
-            warn(remark)
-
-
-def _read_averages(path: Path) -> list[mne.Evoked]:
-    if not path.name.lower().endswith((".fif", ".fif.gz")):
-        return []
-    try:
-        found = mne.read_evokeds(path)
-    except ValueError:  # it has none, and the next reader tells what else it is
-        return []
-    return [evoked for evoked in found if evoked.kind == "average"]
-
-
-def _as_eeglab_average(data: Data, path: Path) -> Data:
-    """Return an EEGLAB set of one epoch as an average. MNE reads it as continuous."""
-    if not isinstance(data, mne.io.BaseRaw) or path.suffix.lower() != ".set":
-        return data
-    try:
-        fields = loadmat(path, variable_names=["xmin", "EEG"], simplify_cells=True)
-    except NotImplementedError:  # MATLAB's HDF5 files
-        return data
-    start = float(fields.get("EEG", fields).get("xmin", 0))
-    return mne.EvokedArray(data.get_data(), data.info, start) if start < 0 else data
-
-
-def _read_bids(path: Path, root: Path) -> Data:
-    """Read a recording of a BIDS folder with its channels, electrodes and events."""
-    mne_bids = import_bids()
-    place = mne_bids.get_bids_path_from_fname(path, check=False).update(root=root)
-    try:
-        return mne_bids.read_raw_bids(place)
-    except (TypeError, RuntimeError) as error:
-        if not re.search("trials|epoch", str(error)):
-            raise
-        if not hasattr(mne_bids, "read_epochs_bids"):
-            raise RuntimeError("Epochs in BIDS need a later mne-bids.") from error
-        return mne_bids.read_epochs_bids(place)
-
-
-def import_bids() -> Any:
-    """Return mne-bids, or say how to get it."""
-    try:
-        import mne_bids
-    except ImportError:
-        raise RuntimeError(
-            "BIDS folders need mne-bids, which the extra 'bids' brings: run "
-            "python -m pip install mne-bids."
-        ) from None
-    return mne_bids
-
-
-def _set_montage(data: Data, montage: mne.channels.DigMontage) -> None:
-    names = {name.lower() for name in montage.ch_names}
-    if not names & {name.lower() for name in data.ch_names}:
-        raise ValueError(
-            f"`montage` has none of the channels: it has {listed(montage.ch_names)}, "
-            f"and the file has {listed(data.ch_names)}."
-        )
-    # The template says which channels it leaves out for want of a position.
-    data.set_montage(montage, match_case=False, on_missing="ignore")
+        with reading(f"{kind} of MNE"):
+            return reader(path)
+    except FileError as error:
+        raise FileError(f"`{option}` {path}: {error}") from error.__cause__

@@ -1,32 +1,48 @@
-"""Match the design's rows with the files, and list the recordings to map."""
+"""List the recordings to map, with their runs and what the design says of them."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from .._files.finding import bids_root, find_files, name_files, stem_of
-from .._files.spreadsheet import clean
+from .._files.bids import identify
+from .._files.electrodes import read_montage
+from .._files.finding import find_files, name_files, stem_of
+from .._files.spreadsheet import key
 from .._results.layout import file_names
 from .._sensors.names import listed
 from .._utils.warnings import warn
-from .design import DesignLike, Row, key, name_design, read_design
+from .design import DesignLike, Row, name_design, read_design
 from .entry import Entry
-from .opening import import_bids, read_montage
+from .matching import RUN, match_files, match_subjects
 from .options import Options
+
+_Pairs = Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class _Role:
+    """What the design says of a file, for one subject."""
+
+    subject: str
+    group: str
+    conditions: tuple[str, ...]
+    shares_file: bool
+    is_inferred: bool
 
 
 def plan_study(
     inputs: Sequence[Path], design: DesignLike | None, options: Options
 ) -> list[Entry]:
     """Find the recordings, and refuse what none of them could be read with."""
+    options.check_reading()
     if options.montage is not None:
         read_montage(options.montage)
-    files = find_files(inputs, not options.takes_events, options.task)
-    if any(map(bids_root, files)):
-        import_bids()
-    return plan_entries(files, design, options.takes_events)
+    is_rest, takes_averages = not options.takes_events, options.command == "erp"
+    files = find_files(inputs, is_rest, options.task, options.stage, takes_averages)
+    entries = plan_entries(files, design, options.takes_events)
+    pairs = getattr(options, "differences", ())
+    return [_with_partners(e, entries, pairs) for e in _wanted(entries, options, pairs)]
 
 
 def plan_entries(
@@ -35,12 +51,14 @@ def plan_entries(
     """Return the recordings, in the design's order and with what it says."""
     names = name_files(files)
     rows: dict[Path, list[Row]] = {}
+    is_inferred = False
     if design is not None:
         table = read_design(design, [stem_of(file.name) for file in files])
         if table[0].file:
-            rows = _match_files(table, files, design)
+            rows = match_files(table, files, design)
         else:
-            rows = _match_subjects(table, files, design, takes_events)
+            rows = match_subjects(table, files, design, takes_events)
+            is_inferred = not table[0].condition
             if not rows and len(files) == 1 and takes_events:  # a file of all subjects
                 rows = {files[0]: table}
         if not set(rows) & set(files):
@@ -52,124 +70,74 @@ def plan_entries(
             )
         if others := [names[file] for file in files if file not in rows]:
             warn(f"Not in the design, so not in the group maps: {listed(others)}.")
-    entries = []
+    runs: dict[tuple[object, _Role], list[Path]] = defaultdict(list)
     for file in dict.fromkeys([*sorted(rows, key=lambda f: rows[f][0].line), *files]):
         subjects = defaultdict(list)
         for row in rows.get(file, [Row(0)]):
             subjects[row.subject, row.group].append(row.condition)
-        if (
-            not takes_events
-            and len({(r.subject, r.condition) for r in rows.get(file, ())}) > 1
-        ):
+        if not takes_events and len(subjects) > 1:
             lines = " and ".join(str(row.line) for row in rows[file][:2])
             raise ValueError(
-                f"{name_design(design)}: lines {lines} give {file.name} "
-                "different subjects or conditions."
+                f"{name_design(design)}: lines {lines} give {file.name} different "
+                "subjects."
             )
         for (subject, group), conditions in subjects.items():
             own = tuple(filter(None, dict.fromkeys(conditions)))
-            name = names.get(file, file.name)
-            entries.append(
-                Entry(file, name, "", subject, group, own, len(subjects) > 1)
-            )
+            role = _Role(subject, group, own, len(subjects) > 1, is_inferred)
+            runs[_recording_of(file, bool(subject)), role].append(file)
+    entries = [
+        Entry(
+            paths[0],
+            _name_runs([names.get(path, path.name) for path in paths]),
+            runs=tuple(paths[1:]),
+            **asdict(role),
+        )
+        for (_, role), paths in runs.items()
+    ]
     folders = file_names(
         [stem_of(e.name) + f"_{e.subject}" * e.shares_file for e in entries]
     )
     return [replace(e, folder=f) for e, f in zip(entries, folders, strict=True)]
 
 
-def _match_files(
-    table: list[Row], files: Sequence[Path], design: DesignLike
-) -> dict[Path, list[Row]]:
-    """Find each row's file, whatever its case, extension or first folders."""
-    rows, unused = defaultdict(list), []
-    home = design.parent if isinstance(design, Path) else Path()
-    known = {file: _steps(str(file)) for file in files}
-    for row in table:
-        steps = _steps(row.file)
-        scores = {file: _agreement(steps, own) for file, own in known.items()}
-        best = max(scores.values())
-        found = [file for file in files if scores[file] == best and any(best)]
-        written = row.file.replace("\\", "/")
-        places = [home / written, Path(written), files[0].parent / written]
-        existing = [place for place in places if place.exists()]
-        # A namesake in another subject's folder is not the file that is meant.
-        if found and best[0] < len(steps) and existing:
-            found = [
-                f for f in found if any(f.resolve() == e.resolve() for e in existing)
-            ]
-        if len(found) > 1:
-            raise ValueError(
-                f"{name_design(design)}: {row.file!r} on line {row.line} could be "
-                f"{found[0]} or {found[1]}. Write its folder and its extension too."
-            )
-        if found or not existing:  # one that is nowhere is then reported as missing
-            rows[found[0] if found else places[0].absolute()].append(row)
-        else:
-            unused.append(row.file)
-    if unused:
-        warn(f"In the design, but not among the inputs: {listed(unused)}.")
-    return rows
+def _recording_of(file: Path, has_subject: bool) -> object:
+    """Return what the runs of one recording have in common."""
+    if (own := identify(file)) is not None:
+        return file.parent, own.acquisition, own.stage, file.suffix
+    return file.with_name(RUN.sub("", file.name)) if has_subject else file
 
 
-def _steps(path: str) -> list[str]:
-    """Return a path's names, the last one first."""
-    names = re.split(r"[/\\]", clean(path).casefold())
-    return [name for name in reversed(names) if name not in ("", ".", "..")] or [""]
+def _name_runs(names: list[str]) -> str:
+    """Return one name for several runs, such as sub-01_run-1+2_eeg.edf."""
+    found = [match for name in names if (match := RUN.search(name))]
+    if len(names) == 1 or not found:
+        return names[0]
+    name, (start, stop) = found[0].string, found[0].span(1)
+    return name[:start] + "+".join(match[1] for match in found) + name[stop:]
 
 
-def _agreement(written: list[str], file: list[str]) -> tuple[int, bool]:
-    """Count the names that agree from the last one on, and tell if that is whole."""
-    if written[0] not in (file[0], stem_of(file[0])):
-        return 0, False
-    pairs = [a == b for a, b in zip(written[1:], file[1:], strict=False)]
-    return 1 + [*pairs, False].index(False), written[0] == file[0]
+def _wanted(entries: list[Entry], options: Options, pairs: _Pairs) -> list[Entry]:
+    """Leave out the files that the design gives to conditions not asked for."""
+    asked = set(map(key, options.conditions))
+    if not asked or not asked <= {key(c) for e in entries for c in e.conditions}:
+        return entries
+    asked |= {key(name) for pair in pairs for name in pair}
+    others = [
+        e for e in entries if e.conditions and not asked & {*map(key, e.conditions)}
+    ]
+    if others:
+        warn(f"Not used, as of other conditions: {listed([e.title for e in others])}.")
+    return [entry for entry in entries if entry not in others]
 
 
-def _match_subjects(
-    table: list[Row], files: Sequence[Path], design: DesignLike, takes_events: bool
-) -> dict[Path, list[Row]]:
-    """Give subjects the files that begin with their name, or lie in their folder.
-
-    The rest of a file's name is its condition.
-    """
-    subjects = defaultdict(list)
-    for row in table:
-        subjects[_bare(row.subject)].append(row)
-    owned: dict[str, dict[Path, str]] = defaultdict(dict)
-    for file in files:
-        stem = re.sub(r"[-_](ave|epo|raw|eeg|meg)$", "", clean(stem_of(file.name)))
-        # A name may end where digits follow letters or the reverse, or at a mark.
-        cuts = [m.end() for m in re.finditer(r"\d+|[^\W\d_]+", stem)]
-        claims = [(stem[:cut], stem[cut:]) for cut in reversed(cuts)]
-        for name, rest in claims + [(p.name, stem) for p in file.parents[:3]]:
-            if _bare(name) in subjects:
-                owned[_bare(name)][file] = rest.strip(" _-.")
-                break
-    absent = [own[0].subject for s, own in subjects.items() if s not in owned]
-    if absent and owned:
-        warn(f"In the design, but with no file among the inputs: {listed(absent)}.")
-    has_several = any(len(own) > 1 for own in owned.values())
-    rows = {}
-    for subject, own in owned.items():
-        for file, rest in own.items():
-            chosen = subjects[subject]
-            if not chosen[0].condition:
-                chosen = [replace(chosen[0], condition=rest * has_several)]
-            elif len(own) > 1 or (not takes_events and len(chosen) > 1):
-                chosen = [row for row in chosen if _holds(rest, row.condition)]
-                if len(chosen) != 1:
-                    raise ValueError(
-                        f"{name_design(design)} does not tell which condition "
-                        f"{file.name} is. Give the files' names in a column named file."
-                    )
-            rows[file] = chosen
-    return rows
-
-
-def _bare(subject: str) -> str:
-    return key(re.sub(r"(?i)^sub-", "", subject))
-
-
-def _holds(name: str, word: str) -> bool:
-    return bool(re.search(rf"(?i)(?<![^\W_]){re.escape(word)}(?![^\W_])", name))
+def _with_partners(entry: Entry, entries: list[Entry], pairs: _Pairs) -> Entry:
+    """Note the subject's other files, where a difference is between files."""
+    named = {key(name) for pair in pairs for name in pair}
+    partners = [
+        other
+        for other in entries
+        if other.subject == entry.subject
+        and other is not entry
+        and named & set(map(key, other.conditions)) - set(map(key, entry.conditions))
+    ]
+    return replace(entry, partners=tuple(partners))

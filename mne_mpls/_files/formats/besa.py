@@ -50,7 +50,8 @@ def read_besa(path: Path, options: ReadingOptions) -> Recording:
         if not data.size or np.any(np.abs(np.subtract(claimed, data.shape)) > 0):
             raise damaged(
                 f"its header claims {fields.get('nchan', 'some')} channels of "
-                f"{fields.get('npts')} samples, and it has {len(data)} of {data.shape[1]}"
+                f"{fields.get('npts')} samples, and it has {len(data)} of "
+                f"{data.shape[1]}"
             )
         step, start, bins = (to_number(fields.get(n, "")) for n in ("di", "tsb", "sb"))
         sfreq = 1000 / step if step > 0 else options.sfreq

@@ -38,7 +38,8 @@ def read_edf(path: Path, options: ReadingOptions) -> Recording:
         raw = read(path, encoding="latin1", verbose=verbose)
     if not layout.has_pauses:
         return Recording(path, raw)
-    stamps, notes = {}, []
+    stamps: dict[int, float] = {}
+    notes = []
     for record, onset, duration, texts in _read_notes(path, layout):
         stamps.setdefault(record, onset)
         notes += [(onset, duration, text) for text in texts if text]

@@ -122,7 +122,7 @@ def _open_data(
 
     @cache
     def held() -> np.ndarray:
-        data = (fields if "data" in fields else load(path, ["data"])).get("data")
+        data = (fields if "data" in fields else load(path, ["data"])).get("data", [])
         if np.shape(data) == (shape[0], shape[1] * shape[2]):
             data = np.reshape(data, shape, order="F")
         return shaped(data, *shape)
@@ -130,10 +130,10 @@ def _open_data(
     written = fields.get("data")
     if written is None:
         sizes = {name: (size, kind) for name, size, kind in whosmat(path)}
-        size, kind = sizes.get("data", ((0,), ""))
+        found, kind = sizes.get("data", ((0,), ""))
         if kind == "char":
             written = load(path, ["data"])["data"]
-        elif np.prod(size, dtype=float) != np.prod(shape, dtype=float):
+        elif np.prod(found, dtype=float) != np.prod(shape, dtype=float):
             held()
     elif not isinstance(written, str):
         held()

@@ -95,7 +95,9 @@ def _read_averages(name: str, fields: Struct, options: ReadingOptions) -> list[A
 def _read_trials(
     path: Path, found: dict[str, Struct], options: ReadingOptions
 ) -> Recording:
-    first, data, times, trials = next(iter(found.values())), [], [], []
+    first, trials = next(iter(found.values())), []
+    data: list[np.ndarray] = []
+    times: list[np.ndarray] = []
     labels = [text(one) for one in items(first["label"])]
     for name, fields in found.items():
         if [text(one) for one in items(fields["label"])] != labels:
@@ -198,8 +200,8 @@ def _scale(fields: Struct, sample: np.ndarray, options: ReadingOptions) -> float
     units = _by_channel(fields, "hdr", "chanunit")
     own = [units.get(text(name), "") for name in items(fields["label"])]
     # The header is that of the original file, so the option is believed before it.
-    stated = "" if options.unit else max(sorted(set(own)), key=own.count)
-    return to_volts(sample, stated, options.unit)
+    stated = "" if options.file_unit else max(sorted(set(own)), key=own.count)
+    return to_volts(sample, stated, options.file_unit)
 
 
 def _by_channel(fields: Struct, part: str, name: str) -> dict[str, str]:

@@ -1,18 +1,20 @@
 """MNE's own files, and the continuous formats that need nothing but its readers."""
 
+import struct
 from pathlib import Path
 
 import mne
 
 from ..._sensors.recording import broken_epochs
 from ..options import ReadingOptions
-from ..record import BROKEN, Average, FileError, Recording, Trial, Trials
+from ..record import BROKEN, Average, FileError, Recording, Trial, Trials, check_size
 
 _MERGED = "MERGE DUPLICATE"
 
 
 def read_fif(path: Path, options: ReadingOptions) -> Recording:
     """Read continuous data, epochs or averages, whatever the file is called."""
+    _check_tags(path)
     try:
         return Recording(path, mne.io.read_raw_fif(path))
     except ValueError as error:
@@ -39,6 +41,23 @@ def read_continuous(path: Path, options: ReadingOptions) -> Recording:
     """Read a recording in any other format that MNE knows."""
     is_egi = path.suffix.lower() in (".raw", ".egi")
     return Recording(path, (mne.io.read_raw_egi if is_egi else mne.io.read_raw)(path))
+
+
+def _check_tags(path: Path) -> None:
+    """Follow the lengths of the tags to the file's end."""
+    with path.open("rb") as file:
+        if (start := file.read(4)).startswith(b"\x1f\x8b"):  # compressed
+            return
+        if start != b"\0\0\0d":
+            raise FileError(
+                "The file cannot be read, as it does not begin as FIF does."
+            )
+        file.seek(0)
+        while len(tag := file.read(16)) == 16:
+            size, following = struct.unpack(">8xIi", tag)
+            check_size(path, file.seek(size, 1))
+            if following:  # the last one, or one that points elsewhere
+                return
 
 
 def _describe(epochs: mne.BaseEpochs) -> Trials:

@@ -31,7 +31,7 @@ def items(value: Any) -> list[Any]:
 
 
 def records(value: Any, single: str) -> list[Struct]:
-    """Return the elements of an array of structures. Each has one value in ``single``."""
+    """Return an array of structures, of which each has one value in ``single``."""
     if not isinstance(value, Mapping):
         return [one for one in items(value) if isinstance(one, Mapping)]
     if single not in value:

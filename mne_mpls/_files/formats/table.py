@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..._utils.warnings import collect_warnings
 from ..channels import make_info, to_volts
 from ..electrodes import names_from_montage
 from ..options import ReadingOptions
@@ -66,7 +67,7 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
     info = make_info(names, sfreq)
     info["bads"] = np.array(info.ch_names)[is_empty].tolist()
     data = np.nan_to_num(table.data) * to_volts(
-        table.data, min(units, default=""), options.unit
+        table.data, min(units, default=""), options.file_unit
     )
     if not table.groups:
         return Recording(path, mne.io.RawArray(data, info), start=start)
@@ -86,6 +87,19 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
         for (name, _), own in parts.items()
     ]
     return Recording(path, averages=tuple(averages))
+
+
+def holds_data(path: Path) -> bool:
+    """Tell whether a table looks like EEG, and not like a design or a cap."""
+    try:
+        with collect_warnings():
+            rows = read_rows(path).values()
+    except (ValueError, OSError):
+        return False
+    # Its values have fractions, and there are more of them to a row than x, y and z.
+    counts = [sum(is_number(c) and not c.isdigit() for c in row) for row in rows]
+    full = [n for n, row in zip(counts, rows, strict=True) if n > max(len(row) / 2, 7)]
+    return len(full) > max(len(rows) / 2, 7)
 
 
 def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
