@@ -221,6 +221,15 @@ class Conditions:
             if not run.items[i].fault
         ]
         doubt_cleaning(sizes, "trials", self._options)
+        if (
+            self.is_cut
+            and self._options.filter is None
+            and self._options.reject is None
+        ):
+            warn(
+                "Epochs were cut from the continuous recording. Nothing was filtered, "
+                "and only what is marked as bad was left out. See `filter`, `reject`."
+            )
 
     def _split(self, name: str) -> list[tuple[_Averages | _Epochs, list[int]]]:
         places = [self._places[i] for i in self._selector.select(name)]

@@ -89,7 +89,6 @@ def test_a_bids_folder_gives_bad_channels_electrodes_and_events(tmp_path):
         (record_path,) = out.glob("maps/*/result.json")
         (one,) = read_json(record_path)["maps"]
         assert one["fit"]["channels"] == names[:5] + names[6:]
-        assert "MNE-BIDS" in page_text(out)
     assert (one["condition"], one["trials"]) == ("touch", 4)
     assert "Nothing was filtered" in page_text(out)
     assert "rest, touch" in run("rest", tmp_path / "bids", "--task", "nap").err

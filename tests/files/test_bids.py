@@ -33,7 +33,7 @@ def plan(root, design, options):
 @pytest.mark.parametrize("form", ["BrainVision", "EEGLAB", "EDF"])
 def test_sidecars_give_what_mne_bids_reads(tmp_path, form):
     raw = make_raw(12, [(s, 0, "ab"[s % 2]) for s in range(1, 11)])
-    raw.set_channel_types(dict(Fp1="eog")).set_montage("biosemi64").info["bads"] = [
+    raw.set_montage("biosemi64").set_channel_types(dict(Fp1="eog")).info["bads"] = [
         "C4"
     ]
     place = mne_bids.BIDSPath("01", task="x", datatype="eeg", root=tmp_path)

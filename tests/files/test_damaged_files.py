@@ -79,6 +79,7 @@ def mutate(content, rng):
     return content
 
 
+@pytest.mark.filterwarnings("ignore:.*what its encoding is")
 @pytest.mark.parametrize("changed", TARGETS)
 def test_a_mangled_file_is_read_or_refused_in_our_own_words(
     tmp_path, changed, seed=0, count=60

@@ -1,3 +1,5 @@
+import shutil
+
 import mne
 import numpy as np
 import pytest
@@ -104,7 +106,7 @@ def test_resting_runs_of_two_formats_keep_their_bad_spans(tmp_path):
     make_raw(10, [(0, 2, "BAD")], 1).export(tmp_path / "b.edf")
     for second, last in (
         (tmp_path / "b.edf", [(3000, 5000)]),
-        (first, [(2500, 3750), (4000, 5000)]),
+        (shutil.copy(first, tmp_path / "c_raw.fif"), [(2500, 3750), (4000, 5000)]),
     ):
         raw = read([first, second], "rest")[0]["all"]
         assert good_spans(raw, 0, 5000) == [(0, 1250), (1500, 2500), *last]
