@@ -40,20 +40,23 @@ def plan_study(
         read_montage(options.montage)
     is_rest, takes_averages = not options.takes_events, options.command == "erp"
     files = find_files(inputs, is_rest, options.task, options.stage, takes_averages)
-    entries = plan_entries(files, design, options.takes_events)
+    entries = plan_entries(files, design, options.takes_events, options.columns)
     pairs = getattr(options, "differences", ())
     return [_with_partners(e, entries, pairs) for e in _wanted(entries, options, pairs)]
 
 
 def plan_entries(
-    files: Sequence[Path], design: DesignLike | None, takes_events: bool
+    files: Sequence[Path],
+    design: DesignLike | None,
+    takes_events: bool,
+    columns: Sequence[str] = (),
 ) -> list[Entry]:
     """Return the recordings, in the design's order and with what it says."""
     names = name_files(files)
     rows: dict[Path, list[Row]] = {}
     is_inferred = False
     if design is not None:
-        table = read_design(design, [stem_of(file.name) for file in files])
+        table = read_design(design, [stem_of(file.name) for file in files], columns)
         if table[0].file:
             rows = match_files(table, files, design)
         else:
