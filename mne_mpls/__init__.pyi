@@ -8,6 +8,7 @@ from ._cohorts.evoked import (
 )
 from ._cohorts.outcomes import Cohort as Cohort
 from ._cohorts.power import compute_cohort_power_mpls as compute_cohort_power_mpls
+from ._files.opening import read_eeg as read_eeg
 from ._inverse.continuous import apply_inverse_mpls_epochs as apply_inverse_mpls_epochs
 from ._inverse.continuous import apply_inverse_mpls_raw as apply_inverse_mpls_raw
 from ._inverse.evoked import apply_inverse_mpls as apply_inverse_mpls
@@ -21,15 +22,18 @@ from ._inverse.regions import (
 from ._inverse.spectrum import compute_source_psd_mpls as compute_source_psd_mpls
 from ._inverse.stability import Stability as Stability
 from ._inverse.stability import compute_stability_mpls as compute_stability_mpls
+from ._report.page import write_report as write_report
 from ._results.results import Results as Results
 from ._results.results import read_results as read_results
 from ._sensors.components import Component as Component
 from ._sensors.components import find_components as find_components
 from ._sensors.montage import set_derivations as set_derivations
 from ._sources.graph import source_adjacency as source_adjacency
+from ._study.entry_points import check_study as check_study
 from ._study.entry_points import run_demo_study as run_demo_study
 from ._study.entry_points import run_erp_study as run_erp_study
 from ._study.entry_points import run_rest_study as run_rest_study
+from ._study.entry_points import save_figures as save_figures
 from ._summaries.fit import FitMPLS as FitMPLS
 from ._summaries.peaks import Peak as Peak
 from ._summaries.peaks import find_peaks as find_peaks

@@ -15,7 +15,7 @@ import click
 
 import mne_mpls
 
-from .console import explain, showing_warnings, tell_results
+from .console import explain, showing_warnings, tell_figures, tell_results, tell_table
 from .flags import flags_of, printable
 
 _INPUTS = click.Argument(
@@ -86,12 +86,29 @@ _add(
     "*.edf --band theta 4 8 --design subjects.csv --out results",
 )
 _add(
+    "check",
+    mne_mpls.check_study,
+    "List what would be mapped, and what left out, with no solving.\n\nIt takes the "
+    "inputs and options of the other commands.",
+    "*.edf --design subjects.csv",
+    [_INPUTS, click.Option(["--out"], expose_value=False, hidden=True)],
+    tell_table,
+)
+_add(
     "demo",
     mne_mpls.run_demo_study,
     "Simulate an N170, and map it.\n\nThe recording is saved in the results folder as "
     "faces-ave.fif.",
     "--out results",
     [_OUT],
+)
+_add(
+    "figures",
+    mne_mpls.save_figures,
+    "Draw the figures of a results folder for print.",
+    "results --format pdf --only mean",
+    [click.Argument(["results"], type=click.Path(path_type=Path))],
+    tell_figures,
 )
 
 

@@ -1,15 +1,20 @@
 """What a command prints."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mne_mpls
 
 from .flags import in_flags, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_LINES = 12
 _FAILED = "Failed: "  # how the warning about a recording that is left out begins
@@ -61,3 +66,36 @@ def tell_results(results: "mne_mpls.Results") -> int:
         click.echo(printable(f"{title}: {where}"))
     click.echo(printable(f"Wrote {results.path / 'report.html'}"))
     return int(len(results.failures) > 0)
+
+
+def tell_figures(paths: list[Path]) -> int:
+    """Print the files that were written, or if they are many, their folder."""
+    is_few = len(paths) <= _MOST_LINES
+    for what in paths if is_few else [f"{len(paths)} figures in {paths[0].parent}"]:
+        click.echo(printable(f"Wrote {what}"))
+    return 0
+
+
+def tell_table(table: "pd.DataFrame") -> int:
+    """Print the table of a check, and return 1 if it holds a problem."""
+    command = click.get_current_context().command
+    cells = table.map(_cell).drop(columns="problem")
+    if cells["files"].equals(cells["recording"]):
+        cells = cells.drop(columns="files")
+    columns = [
+        [name.replace("_", " "), *own] for name, own in cells.items() if any(own)
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    click.echo(f"What mne-mpls {table.attrs['analysis']} would map:")
+    for row in zip(*columns, strict=True):
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    faulty = table[table["problem"].map(_cell) != ""]
+    for name, problem in zip(faulty["recording"], faulty["problem"], strict=True):
+        click.echo(f"Error: {printable(name)}: {in_flags(problem, command)}", err=True)
+    return int(len(faulty) > 0)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{round(value, 1):g}"
+    return "" if value is None else printable(str(value)).replace("<NA>", "")

@@ -1,211 +1,257 @@
-"""The methods paragraph, from what a run really did."""
+"""The methods text, from what a run really did."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
+from .._inverse.yardstick import ELORETA, SHRINKAGE
 from .._models.table import METHODS
+from .._results.layout import SIMULATED
+from .._results.records import MapRecord, RecordingRecord
 from .._results.results import Stored
 from .._sensors.bands import BANDS
+from .._utils.texts import printable
+from .intake import count_channels, usage_of
+from .references import REFERENCES
+from .wording import MODELS, name_level, span
 
-Record = dict[str, Any]
-Head = Any
-LEVEL, PERMUTATIONS, SIGMA = 0.05, 1024, 0.01
-_REFERENCES = {
-    "Appelhoff et al., 2019": (
-        "Appelhoff S, et al. (2019). MNE-BIDS: Organizing electrophysiological data "
-        "into the BIDS format and facilitating their analysis. Journal of Open Source "
-        "Software 4, 1896. doi:10.21105/joss.01896"
-    ),
-    "Desikan et al., 2006": (
-        "Desikan RS, et al. (2006). An automated labeling system for subdividing the "
-        "human cerebral cortex on MRI scans into gyral based regions of interest. "
-        "NeuroImage 31(3), 968–980."
-    ),
-    "Fischl et al., 1999": (
-        "Fischl B, Sereno MI, Tootell RBH, Dale AM (1999). High-resolution "
-        "intersubject averaging and a coordinate system for the cortical surface. "
-        "Human Brain Mapping 8(4), 272–284."
-    ),
-    "Gramfort et al., 2013": (
-        "Gramfort A, et al. (2013). MEG and EEG data analysis with MNE-Python. "
-        "Frontiers in Neuroscience 7, 267. doi:10.3389/fnins.2013.00267"
-    ),
-    "Maris & Oostenveld, 2007": (
-        "Maris E, Oostenveld R (2007). Nonparametric statistical testing of EEG- and "
-        "MEG-data. Journal of Neuroscience Methods 164(1), 177–190. "
-        "doi:10.1016/j.jneumeth.2007.03.024"
-    ),
-    "Pascual-Marqui et al., 1994": (
-        "Pascual-Marqui RD, Michel CM, Lehmann D (1994). Low resolution "
-        "electromagnetic tomography: a new method for localizing electrical activity "
-        "in the brain. International Journal of Psychophysiology 18(1), 49–65. "
-        "doi:10.1016/0167-8760(84)90014-X"
-    ),
-    "Vega-Hernández et al.": (
-        "Vega-Hernández M, Sánchez-Bornot JM, et al. Multiple penalized least squares "
-        "and sign constraints with modified Newton-Raphson algorithms: application to "
-        "EEG source imaging."
-    ),
-    "Welch, 1967": (
-        "Welch PD (1967). The use of fast Fourier transform for the estimation of "
-        "power spectra. IEEE Transactions on Audio and Electroacoustics 15(2), 70–73. "
-        "doi:10.1109/TAU.1967.1161901"
-    ),
-}
-_LORETA = "a ridge on the Laplacian, as in LORETA (Pascual-Marqui et al., 1994)"
-MODELS = dict(
-    ridge="a ridge (weighted minimum norm)",
-    ridge_l=_LORETA,
-    loreta=_LORETA,
-    lasso="the LASSO",
-    fnlasso="the fusion LASSO",
-    fused_lasso="the fused LASSO",
-    enet="the elastic net",
-    enet_l="the elastic net on the Laplacian",
-    slasso="the smooth LASSO",
-    alasso="the adaptive LASSO",
-    nng="the non-negative garrote",
-    snng="the smooth non-negative garrote",
-    nn_slasso="the non-negative smooth LASSO",
-    scad="the SCAD penalty",
-    smooth_scad="the smooth SCAD penalty",
+_HEADS = dict(
+    whole="a finite element model of a whole adult head with its neck, drawn around "
+    "the ICBM152 brain (Fonov et al., 2011) and the fsaverage cortex and scalp (Fischl "
+    "et al., 1999), with brain, cerebrospinal fluid, skull and scalp (0.33, 1.71, "
+    "0.015 and 0.41 S/m)",
+    three_layer="a three-layer boundary element model (0.3, 0.006 and 0.3 S/m) of the "
+    "fsaverage template (Fischl et al., 1999)",
+)
+_POSITIONS = dict(
+    names="placed at the standard sites of their names",
+    digitised="fitted to the template's scalp from their recorded positions",
+    montage="placed as in the maker's layout of the cap",
 )
 _NOISES = dict(
     baseline="was estimated from the baseline",
     noise_cov="covariance was given",
     guessed="was estimated from the window, for want of a baseline",
 )
+_SOFTWARE = {
+    "mne": "MNE-Python",
+    "numpy": "NumPy",
+    "scipy": "SciPy",
+    "python": "Python",
+}
 
 
-def write_methods(stored: Stored) -> tuple[str, list[str]]:
-    """Return the paragraph, and the references that it cites."""
-    fits, maps, files = [], set(), []
-    for _, record in stored.recordings():
-        files.append(Path(record.file))
-        fits += [one.fit for one in record.maps]
-        maps |= {(one.band, *(one.window or ())) for one in record.maps}
-    group, versions = stored.group, stored.settings.versions
-    options = SimpleNamespace(**stored.settings.options)
-    options.is_rest = options.command == "rest"
-    head = SimpleNamespace(
-        options=options, sources=stored.places[0], regions=stored.places[1]
+@dataclass(frozen=True)
+class Methods:
+    """Paragraphs by their headings, and the works that they cite."""
+
+    paragraphs: dict[str, str]
+    references: list[str]
+
+    def to_markdown(self) -> str:
+        """Return the text of ``methods.md``, in which users' names stay text."""
+        parts = [
+            f"**{name}.** {_escape(text)}" for name, text in self.paragraphs.items()
+        ]
+        cited = "\n".join(f"- {reference}" for reference in self.references)
+        return "\n\n".join(["# Methods", *parts, "## References", cited]) + "\n"
+
+
+def write_methods(stored: Stored, records: list[RecordingRecord]) -> Methods:
+    """Describe a run."""
+    options, versions = stored.settings.options, stored.settings.versions
+    others = [f"{name} {versions[key]}" for key, name in _SOFTWARE.items()]
+    sentences: dict[str, Iterable[str]] = {
+        "Data": _data(stored, records),
+        "Head model": _head(stored, records),
+        "Source estimates": _estimates(options, records),
+        "Statistics": stored.group.methods if stored.group else [],
+        "Software": [
+            f"The analysis used mne-mpls {versions['mne-mpls']} and {others[0]} "
+            f"(Gramfort et al., 2013), with {_and(others[1:])}."
+        ],
+    }
+    paragraphs = {
+        name: printable(" ".join(dict.fromkeys(filter(None, own))))
+        for name, own in sentences.items()
+    }
+    text = " ".join(paragraphs.values())
+    return Methods(
+        {name: paragraph for name, paragraph in paragraphs.items() if paragraph},
+        sorted(entry for cited, entry in REFERENCES.items() if cited in text),
     )
-    sentences = [
-        "The recording was simulated." * (head.options.command == "demo"),
-        f"Sources were estimated with mne-mpls {versions['mne-mpls']} and MNE-Python "
-        f"{versions['mne']} (Gramfort et al., 2013), from "
-        f"{_span(len(fit['channels']) for fit in fits)} channels.",
-        _head(head),
-        *(_rest if head.options.is_rest else _responses)(head, fits, maps),
-        "A peak's radius holds a source with 90% posterior probability, allowing for "
-        "errors of the head model.",
-        "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
-        * any(head.regions),
-        *(_group(group, head) if group else ()),
-    ]
-    text = " ".join(filter(None, sentences))
-    return text, [entry for cited, entry in _REFERENCES.items() if f"({cited})" in text]
 
 
-def _span(values: Iterable[float]) -> str:
-    ends = [f"{value:.4g}" for value in sorted(values)]
-    return " to ".join(dict.fromkeys([ends[0], ends[-1]]))
-
-
-def _head(head: Head) -> str:
-    options, count = head.options, len(head.sources)
-    if options.forward:
-        return (
-            f"The forward model was that of {Path(options.forward).name}, with "
-            f"{count:,} sources."
+def _data(stored: Stored, records: list[RecordingRecord]) -> Iterator[str]:
+    sensors = [record.sensors for record in records]
+    if sensors[0].description == SIMULATED:
+        yield "The recording was simulated."
+    count = (
+        "One recording was" if len(records) == 1 else f"{len(records)} recordings were"
+    )
+    whose = f", from {stored.group.subjects} subjects" if stored.group else ""
+    rates = [one.sfreq for one in sensors if one.sfreq]
+    yield (
+        f"{count} analysed{whose}, with {span(map(count_channels, records))} channels"
+        + (f" sampled at {span(rates)} Hz." if rates else ".")
+    )
+    if failures := stored.settings.failures:
+        yield f"Another {len(failures)} could not be used."
+    bands = [(one.passband, one.sfreq) for one in sensors if one.passband and one.sfreq]
+    edges = {
+        "high-pass": [low for (low, _), _ in bands if low > 0],
+        "low-pass": [high for (_, high), rate in bands if high < rate / 2],
+    }
+    if stated := [f"a {name} at {span(own)} Hz" for name, own in edges.items() if own]:
+        yield f"The filters that the data record are {_and(stated)}."
+    elif bands:
+        yield "The data record no filter."
+    yield from (step for one in records for own in one.usage for step in own.steps)
+    yield from _amounts(records)
+    if any(one.electrodes for one in sensors):
+        yield (
+            "The EEG and the lead field were given the same reference: the average of "
+            "the channels used, or in a bipolar montage its own pairs."
         )
-    montage = Path(options.montage or "").name
-    where = "a 7 mm grid in the cortex" if options.volume else "the cortical surface"
-    return (
-        "The forward model was a three-layer boundary element model (0.3, 0.006 and "
-        f"0.3 S/m) of the fsaverage template (Fischl et al., 1999), with {count:,} "
-        f"sources of free orientation on {where}."
-    ) + f" The montage was {montage}." * bool(montage)
 
 
-def _model(head: Head) -> str:
-    method = METHODS[head.options.method]
-    learned = (
-        "came from a posterior over dipoles, mirrored pairs, the eyes and noisy sensors"
-    )
-    plain = "were set to fit the data down to the noise and the head model's error"
-    return (
-        f"The model was {MODELS[head.options.method]}, a multiple penalized least "
-        f"squares model (Vega-Hernández et al.) with depth weighting of "
-        f"{method.depth:g}. Its weights {learned if method.adaptive else plain}."
-    )
+def _amounts(records: list[RecordingRecord]) -> Iterator[str]:
+    counted = [one for record in records for one in usage_of(record)]
+    usage = [one for one in counted if one.used]
+    names = list(dict.fromkeys(one.condition for one in usage))
+    is_named = len(names) < len(usage) or len(records) == 1  # not a name a subject
+    parts = []
+    for name in names if is_named else [""]:
+        own = [one.used or 0 for one in usage if not is_named or one.condition == name]
+        median = f" (median {np.median(own):.4g})" * (min(own) < max(own))
+        parts.append(
+            f"{span(own)} {usage[0].unit}{median}"
+            + f" for {name_level(name)}" * bool(name)
+        )
+    if usage:
+        yield f"{'Each' if len(records) > 1 else 'The'} recording gave {_and(parts)}."
+    lost: dict[str, float] = {}
+    for one in counted:
+        for why, amount in one.left_out.items():
+            lost[why] = lost.get(why, 0) + amount
+    if parts := [f"{n:.5g} {counted[0].unit} ({why})" for why, n in lost.items() if n]:
+        yield f"Left out in all were {_and(parts)}."
 
 
-def _responses(head: Head, fits: list[Record], maps: set[tuple]) -> list[str]:
-    start, stop = (_span(round(1000 * one[i]) for one in maps) for i in (1, 2))
-    noises = [
-        text for name, text in _NOISES.items() if any(f["noise"] == name for f in fits)
-    ]
-    differences = ", ".join(f"{a} minus {b}" for a, b in head.options.differences)
-    baseline = " until ".join(f"{1000 * t:g}" for t in head.options.baseline or ())
-    return [
-        f"The mean from {baseline} ms was subtracted." * bool(baseline),
-        f"Each average was solved by itself, from {start} until {stop} ms.",
-        f"Differences ({differences}) were taken at the sensors." * bool(differences),
-        f"The noise {', or '.join(noises)}.",
-        _model(head),
-    ]
-
-
-def _rest(head: Head, fits: list[Record], maps: set[tuple]) -> list[str]:
-    options = head.options
-    edges = {name: (low, high) for name, low, high in options.bands} or BANDS
-    bands = [f"{n} ({a:g}–{b:g} Hz)" for n, (a, b) in edges.items() if (n,) in maps]
-    background = (
-        "The model was a sum of penalties (Vega-Hernández et al.): a smooth background "
-        "as in LORETA (Pascual-Marqui et al., 1994), and focal sources whose ridge "
-        "weights came from six steps of sparse Bayesian learning, with the eyes and "
-        "single sensors as competitors."
-    )
-    return [
-        "Cross-spectra were estimated on half-overlapping Hann segments of "
-        f"{_span(fit['segment_duration'] for fit in fits)} s (Welch, 1967), outside "
-        f"what was annotated as bad, and summed over {', '.join(bands)}.",
-        background if options.method == "slasso" else _model(head),
-        "A given covariance set the noise's spatial shape." * bool(options.noise_cov),
-        "Each map was divided by its recording's power in all bands and sources."
-        * options.relative,
-    ]
-
-
-def _group(group: Any, head: Head) -> list[str]:
-    options, tests = head.options, group.tests
-    if options.is_rest:
-        solved = "A subject's recordings shared one model a band, blind to condition."
+def _head(stored: Stored, records: list[RecordingRecord]) -> Iterator[str]:
+    options, (mni, regions) = stored.settings.options, stored.places
+    used = [record.sensors.template for record in records]
+    if options["forward"]:
+        name = Path(options["forward"]).name
+        yield f"The forward model was that of {name}, with {len(mni):,} sources."
     else:
-        how = "with a subject's conditions in one model"
-        if options.method == "slasso":
-            how = "by a linear inverse on sources that were learned from all of them"
-        solved = (
-            f"For group maps, the {group.subjects} subjects were solved again, "
-            f"{how}, blind to groups and conditions."
+        where = "a 7 mm grid in the cortex" if options["volume"] else "the cortex"
+        yield f"The head was {_HEADS[used[0].get('head', 'three_layer')]}."
+        yield f"It had {len(mni):,} sources of free orientation on {where}."
+        ways = [one.get("positions") for one in used]
+        for way, text in _POSITIONS.items():
+            if count := ways.count(way):
+                some = f" in {count} of the recordings" * (count < len(ways))
+                yield f"Electrodes were {text}{some}."
+    if options["montage"]:
+        yield f"The montage was {Path(options['montage']).name}."
+    if options.get("atlas"):
+        yield f"Regions are those of {Path(options['atlas']).name}."
+    elif any(regions):
+        yield "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
+
+
+def _estimates(
+    options: dict[str, Any], records: list[RecordingRecord]
+) -> Iterator[str]:
+    maps = [one for record in records for one in record.maps]
+    fitted = [one for one in maps if one.fit]
+    if responses := [one for one in fitted if not one.band]:
+        yield from _responses(options, responses)
+    if rhythms := [one for one in fitted if one.band]:
+        yield from _rhythms(options, rhythms)
+    yield from (f"The model was {_model(one)}" for one in fitted[:1])
+    yield from (sentence for record in records for sentence in record.methods)
+    compared = {one.method: one for record in records for one in record.compared}
+    for method, one in compared.items():
+        if method == ELORETA:
+            yield (
+                "For comparison, the data were also mapped by MNE-Python's eLORETA "
+                "(Pascual-Marqui, 2007) at a signal-to-noise ratio of 3"
+                + f", with a baseline's covariance shrunk by {SHRINKAGE:.0%}"
+                * (not one.band and not options["noise_cov"])
+                + "."
+            )
+        elif one.fit:
+            yield f"For comparison, the data were also mapped by {_model(one)}"
+    if any(peak.radius for one in maps for peak in one.peaks):
+        yield (
+            "A peak's radius holds a source with 90% posterior probability, allowing "
+            "for errors of the head model."
         )
-    if not tests:
-        return [solved]
-    measure = (
-        "The square root of power" if options.is_rest else "The window's mean amplitude"
+
+
+def _model(described: MapRecord) -> str:
+    """Say which model made a map, so that the paper's is cited only where it did."""
+    name, method = MODELS[described.method], METHODS[described.method]
+    text = f"{name}, a multiple penalized least squares model (Vega-Hernández et al.)"
+    if method.on_laplacian and not method.l1:
+        text += " that corresponds to LORETA (Pascual-Marqui et al., 1994)"
+    if not described.fit["adaptive"]:
+        return (
+            f"{text}, with no learned weights. Its penalty was set to fit the data "
+            "down to the noise and the head model's error."
+        )
+    if described.band:
+        return (
+            f"{text}, with learned weights: they came from sparse Bayesian learning, "
+            "in which the eyes and single sensors competed with the sources. This is "
+            "an extension of the published model."
+        )
+    return (
+        f"{text}, with learned weights: they came from a posterior over dipoles, "
+        "mirrored pairs, the eyes and noisy sensors. That posterior largely decides "
+        "the map, which is therefore not that of the published model."
     )
-    has_changes = any(len(test.subjects) == 1 for test in tests)
-    return [
-        solved,
-        f"{measure} was tested by two-sided cluster permutation tests (Maris & "
-        f"Oostenveld, 2007) on t, with up to {PERMUTATIONS:,} permutations, "
-        f"{SIGMA:.0%} of the largest variance added to each source's, and a threshold "
-        f"of p = {LEVEL:g} for both sources and clusters.",
-        "Changes between conditions were divided by the subject's mean over both."
-        * has_changes,
-        f"The p-values are not corrected for the number of tests ({len(tests)})."
-        * (len(tests) > 1),
-    ]
+
+
+def _responses(options: dict[str, Any], maps: list[MapRecord]) -> Iterator[str]:
+    if baseline := options.get("baseline"):
+        start, stop = (f"{1000 * time:g}" for time in baseline)
+        yield f"The mean from {start} until {stop} ms was subtracted."
+    windows = []
+    for name in dict.fromkeys(one.component for one in maps):
+        own = [one.window for one in maps if one.component == name and one.window]
+        start, stop = (span(round(1000 * ends[i]) for ends in own) for i in (0, 1))
+        windows.append(f"from {start} until {stop} ms" + f" ({name})" * bool(name))
+    yield f"Each average was solved by itself, {_and(windows)}."
+    if pairs := [f"{a} minus {b}" for a, b in options.get("differences", ())]:
+        yield f"Differences ({', '.join(pairs)}) were taken at the sensors."
+    used = {one.fit["noise"] for one in maps}
+    noises = [text for name, text in _NOISES.items() if name in used]
+    yield f"The noise {', or '.join(noises)}."
+
+
+def _rhythms(options: dict[str, Any], maps: list[MapRecord]) -> Iterator[str]:
+    edges = {name: (low, high) for name, low, high in options["bands"]} or BANDS
+    used = {one.band for one in maps}
+    bands = [f"{n} ({a:g}–{b:g} Hz)" for n, (a, b) in edges.items() if n in used]
+    yield (
+        "Cross-spectra were estimated on half-overlapping Hann segments of "
+        f"{span(one.fit['segment_duration'] for one in maps)} s (Welch, 1967), and "
+        f"summed over {_and(bands)}."
+    )
+    if options["noise_cov"]:
+        yield "A given covariance set the noise's spatial shape."
+
+
+def _and(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"[\\`*\[\]<>$~|]|&(?=#?\w+;)|(?<!\w)_|_(?!\w)", r"\\\g<0>", text)

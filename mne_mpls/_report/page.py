@@ -1,59 +1,105 @@
-"""Write the page, one recording at a time."""
+"""Write the page and the methods text."""
 
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
-from .._results.layout import GROUP, REPORT, SIMULATED
-from .._results.records import MapRecord
-from .._results.results import Stored
+from .._results.folder import locked
+from .._results.layout import METHODS, REPORT, SIMULATED
+from .._results.ledger import Ledger
+from .._results.results import Results, Stored, open_stored
 from .._summaries.units import UNITS
-from ..viz._report import PEAK_LEGEND, fit_table, peak_table, table
-from .methods import LEVEL, write_methods
-from .viewer import pack_anatomy, pack_library, pack_map
+from ..viz._captions import has_radius, is_clear
+from ..viz._report import PEAK_LEGEND
+from .anatomy import pack_anatomy
+from .dots import lay_out
+from .findings import LEVEL, list_findings
+from .intake import find_outliers, gather_warnings, list_intake
+from .methods import Methods, write_methods
+from .scenes import Recordings, list_scenes
+from .viewer import Viewer
+from .wording import judge, name_map, name_method, name_regions, write_p
 
-_MOST_OPEN = 3  # recordings that are shown unfolded
+_TITLES = dict(rest="Sources of rhythms", induced="Sources of induced power")
+
+
+def write_report(results: Results | str | os.PathLike[str]) -> Path:
+    """Write ``report.html`` and ``methods.md`` again, from a results folder alone.
+
+    A run writes both. This gives the folder of an earlier release today's report.
+
+    Parameters
+    ----------
+    results : Results | path-like
+        The results, or their folder.
+
+    Returns
+    -------
+    path : pathlib.Path
+        The page.
+    """
+    stored = open_stored(results)
+    with locked(stored.path):
+        ledger = Ledger(stored.path)
+        ledger.check([REPORT, METHODS])
+        for name, pieces in report_files(stored).items():
+            ledger.write(name, pieces)
+        ledger.tidy()
+    return stored.path / REPORT
 
 
 def report_files(stored: Stored) -> dict[str, Iterable[bytes]]:
     """Return the report's files, in pieces."""
-    return {REPORT: _render_page(stored)}
+    recordings = list(stored.recordings())
+    methods = write_methods(stored, [record for _, record in recordings])
+    return {
+        METHODS: [methods.to_markdown().encode()],
+        REPORT: _render(stored, recordings, methods),
+    }
 
 
-def _render_page(stored: Stored) -> Iterator[bytes]:
-    def viewed(place: Path, described: MapRecord) -> dict[str, Any]:
-        return pack_map(stored.estimate(place, described), described, stored)
-
+def _render(
+    stored: Stored, recordings: Recordings, methods: Methods
+) -> Iterator[bytes]:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."),
+        loader=jinja2.PackageLoader(__package__, "web"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    methods, references = write_methods(stored)
-    count = len(stored.settings.recordings)
+    helpers = (
+        has_radius,
+        is_clear,
+        judge,
+        lay_out,
+        name_map,
+        name_method,
+        name_regions,
+        write_p,
+    )
+    environment.globals |= {function.__name__: function for function in helpers}
+    records = [record for _, record in recordings]
     pieces = environment.get_template("page.html").generate(
+        title=_TITLES.get(
+            stored.settings.options["command"], "Sources of evoked responses"
+        ),
         run=stored.settings,
-        options=stored.settings.options,
-        is_simulated=next(stored.recordings())[1].sensors.description == SIMULATED,
-        count=count,
-        is_open=count <= _MOST_OPEN,
-        records=stored.recordings,
+        is_simulated=records[0].sensors.description == SIMULATED,
+        records=records,
+        intake=list_intake(records),
+        remarks=gather_warnings(records),
+        outliers=find_outliers(records, stored.group),
         group=stored.group,
-        group_place=stored.path / GROUP,
+        findings=list_findings(stored),
         level=LEVEL,
-        methods=methods,
-        references=references,
+        units=UNITS,
         legend=PEAK_LEGEND,
-        peaks=lambda one: peak_table(one.peaks, *UNITS[one.unit]),
-        table=table,
-        fit_table=fit_table,
-        viewed=viewed,
-        anatomy=lambda: pack_anatomy(stored),
-        library=pack_library,
+        methods=methods,
+        anatomy=pack_anatomy(stored),
+        viewer=Viewer(stored, list_scenes(stored, recordings)),
     )
     # File names may hold bytes that are no text.
     return (piece.encode(errors="replace") for piece in pieces)

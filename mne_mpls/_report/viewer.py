@@ -1,81 +1,189 @@
-"""The data of the brain that a reader can turn and slice.
+"""The data of the page's brains and curves, which ``web/viewer.js`` draws."""
 
-The anatomy is sent once, and each map as one byte a source.
-"""
-
-import base64
-import gzip
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from plotly.offline import get_plotlyjs
-from scipy.ndimage import affine_transform
-from scipy.spatial import KDTree
 
-from .._results.images import AFFINE, SHAPE, find_voxels
-from .._results.records import MapRecord
 from .._results.results import Stored
-from .._sources.sources import Estimate, read_sources
-from .._standard import anatomy
-from .._summaries.snapshot import take_snapshot
 from .._summaries.units import unit_of
-from ..viz._meshes import FARTHEST_MM, Cortex
+from .curves import (
+    FREQUENCY,
+    TIME,
+    Curves,
+    region_curves,
+    residual_curves,
+    sensor_curves,
+    span_of,
+)
+from .findings import LEAST
+from .packing import Scale, pack_matrix
+from .scenes import Scene, Shown
+from .wording import judge
+
+Block = dict[str, Any]  # as JSON in the page
+
+_LETTERS = 9e6  # for all maps and curves, which keeps any page near 12 MB
+_MOST_FRAMES, _FEWEST_FRAMES, _MOST_POINTS = 96, 24, 400
+_NOTICED = 0.1  # the error of a simplified map that the reader is told of
+_HEAD_CENTRE = np.array([0.0, -18.0, 5.0])  # MNI, mm
 
 
-def pack(content: np.ndarray | bytes) -> str:
-    """Return compressed bytes as text, which cannot end a script or open a tag."""
-    raw = content if isinstance(content, bytes) else content.tobytes()
-    return base64.b64encode(gzip.compress(raw, compresslevel=6, mtime=0)).decode()
+class Viewer:
+    """Packs each map and each set of curves once, however many scenes show it."""
+
+    def __init__(self, stored: Stored, scenes: list[Scene]) -> None:
+        self._stored, self._scenes = stored, scenes
+        self._ids: dict[tuple, str | None] = {}
+        self._due: list[tuple[str, Block]] = []
+        self._axes: dict[str, np.ndarray] = {}
+        maps = {_key(one) for scene in scenes for one in scene.maps}
+        self._budget = _LETTERS / len(maps)
+        self.described: list[Block] = []  # the scenes, once ``blocks`` has ended
+
+    def blocks(self) -> Iterator[tuple[str, Block]]:
+        """Yield the data with their names, a scene at a time."""
+        for scene in self._scenes:
+            self.described.append(self._describe(scene))
+            yield from self._due
+            self._due = []
+
+    def _describe(self, scene: Scene) -> Block:
+        panels = [
+            dict(
+                label=one.label,
+                map=self._once(_key(one), partial(self._pack_map, one)),
+                isMuted=scene.finding is not None and not scene.finding.found,
+            )
+            for one in scene.maps
+        ]
+        axes = [self._axes[str(panel["map"])] for panel in panels]
+        is_pair = len(axes) == 2 and np.array_equal(axes[0], axes[1])
+        is_pair &= not any(one.described.is_difference for one in scene.maps)
+        if is_pair and scene.kind in ("conditions", "spectra"):
+            first, second = panels
+            names = [one.label.rsplit(" (n = ", 1)[0] for one in scene.maps[::-1]]
+            label = "{} minus {}".format(*names)
+            panels.append(second | dict(label=label, minus=first["map"], isLog=False))
+        return dict(
+            heading=scene.heading,
+            title=scene.title,
+            key=scene.finding.key if scene.finding else "",
+            panels=panels,
+            slider=_slider(axes, scene.kind == "spectra"),
+            isOwnScale=scene.kind == "methods",
+            least=LEAST.get(scene.maps[0].described.unit, 0),
+            threshold=1 if scene.finding and scene.finding.found else 20,
+        )
+
+    def _once(self, key: tuple, pack: Callable[[], Block | None]) -> str | None:
+        if key not in self._ids:
+            name = self._ids[key] = f"data-{len(self._ids)}"
+            if (block := pack()) is None:
+                self._ids[key] = None
+            else:
+                self._due.append((name, block))
+        return self._ids[key]
+
+    def _pack_map(self, shown: Shown) -> Block:
+        described = shown.described
+        stc = self._stored.estimate(shown.folder, described)
+        factor, unit = unit_of(stc, described.unit)
+        is_spectrum = described.unit == "psd"
+        values, x = factor * stc.data, stc.times * (1 if is_spectrum else 1000)
+        self._axes[str(self._ids[_key(shown)])] = x = x.round(3)
+        peak, moment = np.unravel_index(np.abs(values).argmax(), values.shape)
+        if described.peaks:
+            peak = np.intp(described.peaks[0].index)
+            moment = np.abs(values[peak]).argmax()
+        most = _MOST_FRAMES if self._budget > 1e5 or is_spectrum else _FEWEST_FRAMES
+        frames = np.union1d(_spread(len(x), most), [moment])
+        scale: Scale = "log" if is_spectrum else "root"
+        packed, lost = pack_matrix(
+            values[:, frames], x[frames], scale, self._budget / 2
+        )
+        caveat = "Simplified to keep this page small; its file is exact."
+        return self._curves_of(shown) | dict(
+            values=packed,
+            unit=unit,
+            top=float(np.abs(values).max()),
+            isSigned=bool((values < 0).any()) or described.unit in ("t", "dB"),
+            isLog=is_spectrum,
+            peak=int(peak),
+            moment=float(x[moment]),
+            span=span_of(self._stored, described),
+            verdict="" if described.unit in LEAST else judge(described),
+            caveat=caveat * (lost > _NOTICED),
+        )
+
+    def _curves_of(self, shown: Shown) -> Block:
+        described, record = shown.described, shown.record
+        if record is None:
+            return {}
+        own = shown.folder, described.condition
+        band = described.band if record.waveforms else ""
+        is_compared = any(one is described for one in record.compared)
+
+        def sensors() -> Block | None:
+            block = self._pack_curves(sensor_curves(shown))
+            places = [
+                record.sensors.electrodes.get(n) for n in (block or {}).get("names", ())
+            ]
+            return block and block | dict(places=_flatten(places))
+
+        def residual() -> Block | None:
+            return self._pack_curves(residual_curves(shown, sensor_curves(shown)))
+
+        return dict(
+            sensors=self._once((*own, "sensors"), sensors),
+            residual=described.fitted and self._once((*_key(shown), "left"), residual),
+            regions=self._once(
+                (*own, band, is_compared, "regions"),
+                lambda: self._pack_curves(region_curves(shown)),
+            ),
+        )
+
+    def _pack_curves(self, curves: Curves | None) -> Block | None:
+        if curves is None:
+            return None
+        kept = _spread(len(curves.x), _MOST_POINTS)
+        scale: Scale = "log" if curves.is_spectrum else "plain"
+        packed = pack_matrix(
+            curves.values[:, kept], curves.x[kept], scale, self._budget / 5
+        )
+        return dict(
+            names=curves.names,
+            values=packed[0],
+            axis=curves.axis,
+            unit=curves.unit,
+            isLog=curves.is_spectrum,
+        )
 
 
-def pack_library() -> str:
-    """Return plotly.js."""
-    return pack(get_plotlyjs().encode())
+def _key(shown: Shown) -> tuple:
+    return shown.folder, shown.described.estimate
 
 
-def pack_anatomy(stored: Stored) -> dict[str, Any]:
-    """Return the template's cortex and MRI, with each point's source counted from 1."""
-    voxels = find_voxels(stored.places[0])
-    nearest = np.zeros(SHAPE, "<u4")
-    nearest.flat[voxels.index] = voxels.sources[:, 0] + 1
-    to_voxels = np.linalg.inv(anatomy.MRI_AFFINE) @ AFFINE
-    t1 = affine_transform(anatomy.t1_image(), to_voxels, 0, SHAPE, order=0)
-    names, regions = np.unique(stored.places[1], return_inverse=True)
-    return dict(
-        shape=SHAPE,
-        origin=AFFINE[:3, 3].tolist(),
-        step=AFFINE.diagonal()[:3].tolist(),
-        names=names.tolist(),
-        regions=pack(regions.astype("<u4")),
-        t1=pack(t1),
-        nearest=pack(nearest),
-        hemispheres=[_hemisphere(stored, i) for i in range(len(anatomy.HEMIS))],
-    )
+def _spread(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
-def pack_map(stc: Estimate, described: MapRecord, stored: Stored) -> dict[str, Any]:
-    """Return a map at the time of its peak, and where that peak is."""
-    factor, label = unit_of(stc, described.unit)
-    values = factor * take_snapshot(stc, read_sources(stored.src), None).values
-    top = np.abs(values).max() or 1.0
-    return dict(
-        values=pack(np.round(127 * values / top).astype(np.int8)),
-        top=top,
-        unit=label,
-        signed=bool((values < 0).any()) or described.unit == "t",
-        peak=stored.places[0][np.abs(values).argmax()].tolist(),
-    )
+def _slider(axes: list[np.ndarray], is_spectrum: bool) -> Block | None:
+    if max(map(len, axes)) < 2:
+        return None
+    x = max(axes, key=len)
+    name, unit = (FREQUENCY if is_spectrum else TIME).rstrip(")").split(" (")
+    step = float(x[-1] - x[0]) / (len(x) - 1)
+    ends = dict(min=float(x[0]), max=float(x[-1]) + step / 100)
+    return ends | dict(step=step, name=name, unit=unit, axis=f"{name} ({unit})")
 
 
-def _hemisphere(stored: Stored, side: int) -> dict[str, str]:
-    hemi, cortex = anatomy.HEMIS[side], Cortex(None, stored.places[0])
-    folded, own = cortex.among(read_sources(stored.src), side)
-    distances, nearest = KDTree(stored.places[0][own]).query(folded)
-    points, faces = cortex.surface(side, "inflated")
-    return dict(
-        points=pack(points.T.astype("<f4")),
-        folded=pack(folded.T.round().astype(np.int8)),
-        faces=pack(faces.T.astype("<u4")),
-        sulcal=pack((anatomy.read_part("curv", hemi)[0] > 0).astype(np.uint8)),
-        nearest=pack(((own[nearest] + 1) * (distances < FARTHEST_MM)).astype("<u4")),
-    )
+def _flatten(places: list[tuple[float, float, float] | None]) -> list[Any]:
+    """Lay electrodes into the unit circle, by their angle from the vertex."""
+    known = np.array([place or (np.nan,) * 3 for place in places]) - _HEAD_CENTRE
+    angles = np.arctan2(np.hypot(*known.T[:2]), known[:, 2])
+    around = np.arctan2(known[:, 1], known[:, 0])
+    radii = 0.95 * angles / np.nanmax([np.pi / 2, *angles])
+    flat = (radii * [np.cos(around), np.sin(around)]).T.round(3).tolist()
+    return [xy if place else None for xy, place in zip(flat, places, strict=True)]

@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 from .group_records import GroupRecord
 from .layout import (
     GROUP,
+    INPUTS,
     MAPS,
     METHODS,
     PEAKS,
@@ -37,7 +38,7 @@ from .layout import (
 from .ledger import Ledger, in_the_way
 from .records import RecordingRecord
 
-_SUMMARIES = (SETTINGS, REPORT, METHODS, PEAKS, REGIONS, SOURCES, PLACES)
+_SUMMARIES = (SETTINGS, REPORT, METHODS, INPUTS, PEAKS, REGIONS, SOURCES, PLACES)
 
 
 @contextmanager

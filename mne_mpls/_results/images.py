@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import nibabel as nib
 import numpy as np
+from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 
 from .._utils.spacing import grid_spacing
@@ -13,6 +14,7 @@ from .._utils.spacing import grid_spacing
 SHAPE = (91, 109, 91)
 AFFINE = np.array([[-2.0, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1]])
 _NEIGHBOURS = 4
+_BETWEEN = 0.999  # keeps a voxel that only one source reaches from tying with it
 
 
 @dataclass(frozen=True)
@@ -22,29 +24,39 @@ class Voxels:
     index: np.ndarray  # into the flattened image
     sources: np.ndarray  # (voxels, neighbours), the nearest first
     weights: np.ndarray
+    homes: np.ndarray  # each source's own voxel, or -1 outside the image
 
     def fill(self, values: np.ndarray, blend: bool = True) -> np.ndarray:
         """Return an image of one value a source, blended or each voxel's nearest."""
         image, near = np.zeros(SHAPE, np.float32), values[self.sources]
-        image.flat[self.index] = (near * self.weights).sum(1) if blend else near[:, 0]
+        between = (near * self.weights).sum(1) if blend else near[:, 0]
+        image.flat[self.index] = _BETWEEN * between
+        # A voxel has the very value of its largest source, so peaks keep their height.
+        order = np.argsort(np.abs(values))
+        order = order[self.homes[order] >= 0]
+        image.flat[self.homes[order]] = values[order]
         return image
 
 
 def find_voxels(points: np.ndarray) -> Voxels:
     """Weigh the sources (MNI, mm) within a spacing of each voxel by nearness."""
-    centres = nib.affines.apply_affine(AFFINE, np.indices(SHAPE).reshape(3, -1).T)
+    steps = nib.affines.apply_affine(np.linalg.inv(AFFINE), points).round().astype(int)
+    homes = np.ravel_multi_index(tuple(steps.T), SHAPE, mode="clip")
     reach = float(np.clip(grid_spacing(points, neighbour=4), 4, 12))
+    is_near = np.zeros(SHAPE, bool)  # spares the search most of the image
+    is_near.flat[homes] = True
+    index = np.flatnonzero(maximum_filter(is_near, 2 * int(reach / 2 + 0.5) + 1))
+    grid = np.column_stack(np.unravel_index(index, SHAPE))
     distances, sources = KDTree(points).query(
-        centres, _NEIGHBOURS, distance_upper_bound=reach
+        nib.affines.apply_affine(AFFINE, grid), _NEIGHBOURS, distance_upper_bound=reach
     )
-    index = np.flatnonzero(distances[:, 0] < reach)
-    distances, sources = distances[index], sources[index]
+    kept = distances[:, 0] < reach
+    index, distances, sources = index[kept], distances[kept], sources[kept]
     weights = 1 / distances.clip(1e-3) ** 2
-    # The voxel that holds a source has its very value, so that peaks keep their height.
-    offsets = np.abs(centres[index] - points[sources[:, 0]])
-    weights[(offsets <= 1 + 1e-3).all(axis=1), 1:] = 0
     weights /= weights.sum(axis=1, keepdims=True)
-    return Voxels(index, np.where(weights > 0, sources, 0), weights.astype(np.float32))
+    homes[((steps < 0) | (steps >= SHAPE)).any(axis=1)] = -1
+    sources = np.where(weights > 0, sources, 0)
+    return Voxels(index, sources, weights.astype(np.float32), homes)
 
 
 def to_nifti(image: np.ndarray, unit: str) -> bytes:

@@ -17,6 +17,7 @@ REPORT, METHODS = "report.html", "methods.md"
 PEAKS, REGIONS = "peaks.tsv", "regions.tsv"
 SOURCES, PLACES = "sources-src.fif.gz", "sources.tsv"
 MAPS, GROUP, FIGURES = "maps", "group", "figures"
+INPUTS = "inputs.tsv"
 AVERAGES = "data-ave.fif"
 SIMULATED = "Simulated by mne-mpls demo"  # the description of the demo's recording
 
@@ -100,12 +101,12 @@ def to_json(value: Any) -> bytes:
     return json.dumps(value, indent=1, default=simpler).encode() + b"\n"
 
 
-def file_names(texts: Sequence[str]) -> list[str]:
+def file_names(texts: Sequence[str], most: int = 80) -> list[str]:
     """Return a name for each text that is safe, and distinct, on any file system."""
     names, taken = [], set()
     for text in texts:
         stem = re.sub(r"[^\w-]+", "_", text.replace(" - ", " minus ")).strip("_-")
-        stem = stem.encode()[:80].decode(errors="ignore") or "unnamed"
+        stem = stem.encode()[:most].decode(errors="ignore") or "unnamed"
         if re.fullmatch(r"(?i)con|prn|aux|nul|com\d|lpt\d", stem):  # Windows's devices
             stem += "_"
         name, count = stem, 1

@@ -16,7 +16,7 @@ from .._sources.parcellation import name_regions
 from .._sources.sources import KNOWN_MNI, Estimate, read_sources
 from .._utils.warnings import collect_warnings
 from .estimates import read_estimate
-from .group_records import GroupRecord
+from .group_records import GroupRecord, TestRecord
 from .layout import (
     GROUP,
     PEAKS,
@@ -58,7 +58,10 @@ class Stored:
     def group(self) -> GroupRecord | None:
         """The group's record, if there is one."""
         path = self.path / GROUP / RECORD
-        return read_json(path, GroupRecord) if path.exists() else None
+        group = read_json(path, GroupRecord) if path.exists() else None
+        if group and self.settings.format_version == 1:
+            _correct(group.tests)
+        return group
 
     @cached_property
     def places(self) -> tuple[np.ndarray, np.ndarray]:
@@ -149,13 +152,7 @@ class Results:
         if (self.path / GROUP / "tests.tsv").exists():
             return self.get_table(f"{GROUP}/tests")
         tests = self._stored.group.tests if self._stored.group else []
-        # Version 1 has no correction, and not the permutations for a closer one.
-        rows = [
-            (one.contrast, one.band, p, min(1, p * len(tests)), sum(one.subjects))
-            + (one.name,)
-            for one in tests
-            for p in [min((cluster.p for cluster in one.clusters), default=1.0)]
-        ]
+        rows = [vars(one) | dict(subjects=sum(one.subjects)) for one in tests]
         return pd.DataFrame(rows, columns=_TESTS)
 
     @property
@@ -243,6 +240,16 @@ class Results:
             for one in maps or record.maps:
                 shared = record.subject if len(chosen) > 1 else ""
                 yield {one.measure, one.condition, shared} - {""}, folder, one
+
+
+def _correct(tests: list[TestRecord]) -> None:
+    """Give the tests of version 1 their p-values, and Bonferroni's correction."""
+    for test in tests:
+        for cluster in test.clusters:
+            cluster.p_corrected = min(1.0, cluster.p * len(tests))
+        test.title = test.name
+        test.p_value = min((cluster.p for cluster in test.clusters), default=1.0)
+        test.p_corrected = min(1.0, test.p_value * len(tests))
 
 
 def open_stored(results: "Results | str | os.PathLike[str]") -> Stored:

@@ -15,6 +15,8 @@ from .._utils.texts import printable
 _NAMES = (
     *("recording", "subject", "group", "condition", "band", "component", "method"),
     *("region", "regions", "contrast", "unit", "file", "files"),
+    *("level", "carried_by", "covariates", "name", "finding", "title", "peak_of"),
+    *("reasons", "channels_left_out", "problem"),
 )
 
 

@@ -5,14 +5,17 @@ Nothing slow is imported here, so that ``--help`` answers at once.
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from .._utils.options import option
 from .analyses import ErpOptions, RestOptions
+from .check_options import CheckOptions
 from .keywords import read_keywords, takes
 from .options import Inputs, PathLike, RunOptions, Verbose
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .._results.results import Results
 
 
@@ -83,6 +86,34 @@ def run_rest_study(
     return run_study(RestOptions, inputs, out, options, verbose)
 
 
+@takes(CheckOptions, RunOptions)
+def check_study(
+    inputs: Inputs, *, verbose: Verbose = None, **options: Any
+) -> "pd.DataFrame":
+    """List what a study would map, and what it would leave out, with no solving.
+
+    This is what ``mne-mpls check`` does. It takes the keywords of the functions that
+    run a study, and writes nothing.
+
+    Parameters
+    ----------
+    inputs : path-like | list of path-like
+        Files, folders of them, or a BIDS folder.
+    {options}
+    verbose : bool | str | int | None
+        MNE's logging level.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each condition of each recording, as in a run's ``inputs.tsv``. The
+        column ``problem`` says why a recording could not be mapped.
+    """
+    from .run import check_arguments
+
+    return check_arguments(inputs, options, verbose)
+
+
 @dataclass(frozen=True, kw_only=True)
 class _DemoOptions:
     overwrite: bool = option(False, "Replace the results in the folder.")
@@ -112,3 +143,47 @@ def run_demo_study(
     return run_demo(
         Path(out), read_keywords(options, _DemoOptions)[0].overwrite, verbose
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FigureOptions:
+    format: Literal["pdf", "svg", "png"] = option(
+        "pdf", "The files' format. A PNG has 300 dots an inch."
+    )
+    width: Literal["single", "double"] = option(
+        "double", "A journal's single column (89 mm), or its double one (183 mm)."
+    )
+    only: tuple[str, ...] = option(
+        (),
+        "Draw only the figures whose names hold these words, such as a subject, a "
+        "condition, mean, cluster, comparison or cortex.",
+        metavar="WORD",
+    )
+
+
+@takes(_FigureOptions)
+def save_figures(
+    results: "Results | PathLike", *, verbose: Verbose = None, **options: Any
+) -> list[Path]:
+    """Draw a study's maps, comparisons, waveforms, spectra and clusters for print.
+
+    This is what ``mne-mpls figures`` does. The files go into ``figures`` in the results
+    folder, and are named for what they show.
+
+    Parameters
+    ----------
+    results : Results | path-like
+        The results, or their folder.
+    {options}
+    verbose : bool | str | int | None
+        MNE's logging level. From ``"warning"`` on, no progress is shown.
+
+    Returns
+    -------
+    paths : list of pathlib.Path
+        The files.
+    """
+    from .._report.figures import draw_figures
+
+    (chosen,) = read_keywords(options, _FigureOptions)
+    return draw_figures(results, **vars(chosen), verbose=verbose)

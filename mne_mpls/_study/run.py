@@ -1,6 +1,5 @@
 """A study's run: check, map each recording, test the group, and write the report."""
 
-import logging
 import os
 import platform
 from collections import defaultdict
@@ -8,25 +7,26 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
-from mne.utils import logger
 
 from .._inverse.parallel import check_n_jobs
 from .._inverse.yardstick import ELORETA
 from .._models.table import METHODS
 from .._report.page import report_files
 from .._results.folder import Folder
-from .._results.layout import GROUP, MAPS, RECORD, Failure, Listed, Settings
+from .._results.layout import GROUP, INPUTS, MAPS, RECORD, Failure, Listed, Settings
 from .._results.records import RecordingRecord
 from .._results.results import Results, Stored, read_results
 from .._sensors.names import listed
 from .._utils.checks import check_option
 from .._utils.texts import explain, one_line
-from .._utils.verbosity import use_verbose
+from .._utils.verbosity import shows_progress, use_verbose
 from .._utils.warnings import warn
 from .batches import map_all, stamp_models
+from .check import check_table, inputs_table
+from .check_options import CheckOptions
 from .design import DesignLike
 from .entry import Entry
 from .group.maps import analyse_group
@@ -38,7 +38,8 @@ from .options import Inputs, Options, PathLike, RunOptions, Verbose
 from .plan import plan_study
 from .tables import recording_tables
 
-_PACKAGES = ("mne-mpls", "mne", "mne-bids", "numpy", "scipy", "nibabel", "nilearn")
+_Options = TypeVar("_Options", bound=Options)
+_PACKAGES = ("mne-mpls", "mne", "numpy", "scipy", "nibabel", "nilearn")
 
 
 def run_study(
@@ -50,9 +51,9 @@ def run_study(
     prepare: Callable[[], None] | None = None,
 ) -> Results:
     """Run an analysis. ``prepare`` is called once the folder may be written."""
-    paths, options, run, design = read_arguments(kind, inputs, keywords)
+    paths, options, run, design = _read_arguments(kind, inputs, keywords)
     with use_verbose(verbose):
-        is_shown = logger.isEnabledFor(logging.INFO)
+        is_shown = shows_progress(verbose)
         with use_verbose("warning"), noting() as notes:
             options = _check(options, run)
             entries = plan_study(paths, design, options)
@@ -81,15 +82,28 @@ def run_study(
                 with noting() as more:
                     if design is not None:
                         failures += _add_group(done, variables, folder, head)
-                    _add_tables(done, folder, head)
+                    _add_tables(entries, errors, folder, head)
                 _finish(done, folder, notes + more, failures)
             _tell(done, folder, more, failures)
     return read_results(out)
 
 
-def read_arguments(
-    kind: type[Options], inputs: Inputs, keywords: dict[str, Any]
-) -> tuple[list[Path], Options, RunOptions, DesignLike | None]:
+def check_arguments(
+    inputs: Inputs, keywords: dict[str, Any], verbose: Verbose
+) -> pd.DataFrame:
+    """Return the table of what a run with these arguments would map."""
+    paths, options, _, design = _read_arguments(CheckOptions, inputs, keywords)
+    with use_verbose("warning"), noting() as notes:
+        table = check_table(paths, design, options)
+    with use_verbose(verbose):
+        for text in notes:
+            warn(text)
+    return table
+
+
+def _read_arguments(
+    kind: type[_Options], inputs: Inputs, keywords: dict[str, Any]
+) -> tuple[list[Path], _Options, RunOptions, DesignLike | None]:
     """Return a user's arguments in their types, with the design by itself."""
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     given = list(given) if isinstance(given, Iterable) else [given]
@@ -126,7 +140,7 @@ def _check(options: Options, run: RunOptions) -> Options:
 
 
 def _check_inputs(entries: Sequence[Entry], out: Path) -> None:
-    for file in (entry.path for entry in entries):
+    for file in (path for entry in entries for path in entry.paths):
         is_result = (file.parent / RECORD).exists()
         if is_result and file.resolve().is_relative_to(out.resolve()):
             raise ValueError(f"{file} is a result that this run would replace.")
@@ -154,10 +168,13 @@ def _add_group(
     ]
 
 
-def _add_tables(done: list[Entry], folder: Folder, head: Head) -> None:
+def _add_tables(
+    entries: list[Entry], errors: dict[Entry, str], folder: Folder, head: Head
+) -> None:
     def records() -> Iterator[RecordingRecord]:
-        return (folder.record(entry.folder) for entry in done)
+        return (folder.record(one.folder) for one in entries if one not in errors)
 
+    folder.write(INPUTS, [inputs_table(entries, records(), errors)])
     for name, content in (recording_tables(records) | head.source_files()).items():
         folder.write(name, [content])
 

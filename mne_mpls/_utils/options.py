@@ -91,7 +91,7 @@ def _coerce_tuple(value: Any, parts: tuple) -> tuple:
         value = [] if value is None else [value]
     if is_repeated and isinstance(value, Mapping):
         value = [
-            (name, *([rest] if isinstance(rest, str) else rest))
+            (name, *([rest] if isinstance(rest, str | Real) else rest))
             for name, rest in value.items()
         ]
     if isinstance(value, str) or not isinstance(value, Iterable):

@@ -74,7 +74,10 @@ def plot_fit(fit: FitMPLS, fwd: ForwardLike, *, time: float | None = None) -> Fi
                 contours=0,
                 show=False,
             )
-            ax.set_title(name)
+            is_fit = name == "Fitted"
+            ax.set_title(
+                f"Fitted ({fit.explained_variance:.0%} explained)" if is_fit else name
+            )
         figure.colorbar(image, ax=panels, shrink=0.7, label=label)
     if np.isfinite(fit.alpha):
         _draw_curve(figure.add_subplot(grid[0, 3]), fit)
@@ -128,6 +131,8 @@ def _draw_curve(ax: Axes, fit: FitMPLS) -> None:
     ax.semilogx(fit.alphas, fit.scores, ".-", color="0.2")
     ax.axvline(fit.alpha, color="tab:red")
     ax.tick_params(axis="x", which="minor", labelbottom=len(fit.alphas) < 2)
+    # The rule's own measure discounts noise and errors: it is no share of the data.
     ax.set(
-        xlabel="alpha", ylabel="Unexplained power" if rule == "auto" else rule.upper()
+        xlabel="alpha",
+        ylabel="Misfit that sets alpha" if rule == "auto" else rule.upper(),
     )

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter
 from .._sources.sources import Estimate, SourcesLike, read_sources
 from .._summaries.peaks import Peak
 from .._utils.spacing import grid_spacing
-from ._captions import add_caption, choose_peaks, describe
+from ._captions import add_caption, choose_peaks, describe, has_radius
 from ._common import (
     AxesLike,
     Colors,
@@ -120,7 +120,7 @@ def _draw(ax: Axes, view: str, points: np.ndarray, colors: Colors) -> None:
 
     direction, plane, sides = _VIEWS[view]
     shown = _on_side(view, points) & (colors.values != 0)
-    limits, radius = _LIMITS[plane], _radius(points)
+    limits, radius = _LIMITS[plane], disc_radius(points)
     image = _project(points[shown][:, plane], colors.values[shown], limits, radius)
     image = _smooth(image, 0.75 * radius)
     rgba = colors.paint(image)
@@ -145,7 +145,7 @@ def _mark(ax: Axes, view: str, peaks: Sequence[Peak]) -> None:
         if not _on_side(view, np.array([peak.mni]))[0]:
             continue
         x, y = np.array(peak.mni)[_VIEWS[view][1]]
-        if peak.radius is not None:
+        if peak.radius is not None and has_radius(peak):
             style = dict(fill=False, color="0.15", lw=0.8, ls=(0, (4, 3)), zorder=2000)
             ax.add_artist(Circle((x, y), peak.radius, **style))
         ax.plot(x, y, "+", color="black", ms=5, mew=0.8, zorder=2000)
@@ -167,7 +167,7 @@ def _on_side(view: str, points: np.ndarray) -> np.ndarray:
     return {"left": -1, "right": 1}.get(view, 0) * points[:, 0] >= 0
 
 
-def _radius(points: np.ndarray) -> float:
+def disc_radius(points: np.ndarray) -> float:
     """Return the radius of discs, one a source, that leave no gaps."""
     if len(points) < 10:
         return 5.0

@@ -15,12 +15,14 @@ from .._summaries.peaks import Peak, find_peaks
 from .._summaries.snapshot import take_snapshot
 from .._summaries.units import unit_of
 from .._utils.checks import check_type
+from ._captions import has_radius, is_clear
 from ._diagnostics import plot_fit
 from ._glass import plot_glass_brain
 
 PEAK_LEGEND = (
-    "A source lies within a peak's radius with 90% probability. The last column is the "
-    "chance that the peak is no ghost: that a source lies within 30 mm of it."
+    "The radius says where: nine times in ten, a source lies within that distance of "
+    "the peak. The chance says whether: it is how likely the peak is to be real, which "
+    "means that a source lies within 30 mm of it. Under 50%, there is no clear source."
 )
 _MOST_PEAKS = 10
 
@@ -113,7 +115,7 @@ def peak_table(peaks: Sequence[Peak], factor: float, unit: str) -> Markup:
     if not peaks:
         return Markup("<p>The map is empty.</p>")
     header = ["Region", "x (MNI, mm)", "y", "z", unit]
-    header += ["Radius (mm)", "Probability"] * (peaks[0].radius is not None)
+    header += ["Radius (mm)", "Chance to be real"] * (peaks[0].radius is not None)
     return table(header, (_row(peak, factor) for peak in peaks[:_MOST_PEAKS]))
 
 
@@ -140,5 +142,9 @@ def _row(peak: Peak, factor: float) -> list[str]:
         f"{factor * peak.value:.3g}",
     ]
     if peak.radius is not None and peak.probability is not None:
-        row += [f"{peak.radius:.0f}", f"{min(peak.probability, 0.99):.0%}"]
+        chance = f"{min(peak.probability, 0.99):.0%}"
+        row += [
+            f"{peak.radius:.0f}" if has_radius(peak) else "",
+            chance if is_clear(peak) else f"no clear source ({chance})",
+        ]
     return row

@@ -20,7 +20,7 @@ from scipy.io import loadmat, savemat
 
 import mne_mpls
 from mne_mpls._models.table import METHODS
-from mne_mpls._report.methods import MODELS
+from mne_mpls._report.wording import MODELS
 from mne_mpls._study.analyses import ErpOptions
 from mne_mpls._study.conditions import read_conditions
 from mne_mpls._study.entry import Entry

@@ -1,0 +1,238 @@
+"""Draw a results folder's figures for print."""
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from .._results.folder import locked
+from .._results.group_records import ClusterRecord, MeanRecord
+from .._results.layout import FIGURES, GROUP, file_names
+from .._results.ledger import Ledger
+from .._results.results import Results, Stored, open_stored
+from .._sensors.names import listed
+from .._summaries.peaks import Peak
+from .._utils.texts import printable
+from .._utils.verbosity import shows_progress, use_verbose
+from ..viz import plot_comparison, plot_cortex, plot_glass_brain
+from ..viz._captions import name_place
+from .charts import draw_channels, draw_conditions, draw_dots
+from .curves import peak_curves, region_curves, sensor_curves, span_of
+from .dots import lay_out
+from .findings import LEAST, Finding
+from .scenes import Scene, Shown, join, list_scenes
+from .wording import name_map, write_p
+
+Drawing = Callable[[float], Figure]  # from a width in inches
+
+_WIDTHS_MM = dict(single=89, double=183)
+_STYLE: Any = {
+    "font.size": 7,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "pdf.fonttype": 42,  # text stays text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mne-mpls",
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+_GLASS = ("left", "coronal", "axial", "right")
+_CORTEX = ("left", "posterior", "right", "left_medial", "ventral", "right_medial")
+_MOST_CURVES = 3  # peaks of a map whose curves are drawn
+
+
+def draw_figures(
+    results: Results | str | os.PathLike[str],
+    format: str,
+    width: str,
+    only: tuple[str, ...],
+    verbose: bool | str | int | None,
+) -> list[Path]:
+    """Write the figures into the folder, and return their paths."""
+    stored = open_stored(results)
+    drawings = list(_list_drawings(stored))
+    names = file_names([title for title, _ in drawings], most=150)
+    words = [file_names([word])[0].casefold() for word in only]
+    chosen = {
+        f"{FIGURES}/{name}.{format}": draw
+        for name, (_, draw) in zip(names, drawings, strict=True)
+        if all(word in name.casefold() for word in words)
+    }
+    if not chosen:
+        raise ValueError(
+            f"No figure's name holds all of `only` ({', '.join(only)}). The figures "
+            f"are: {listed(names, 20)}."
+        )
+    is_hidden = not shows_progress(verbose)
+    with locked(stored.path), matplotlib.rc_context(_STYLE), use_verbose("warning"):
+        ledger = Ledger(stored.path)
+        ledger.check(chosen)
+        for name, draw in tqdm(
+            chosen.items(), "Figures", leave=False, disable=is_hidden
+        ):
+            with io.BytesIO() as file:
+                draw(_WIDTHS_MM[width] / 25.4).savefig(file, format=format, dpi=300)
+                ledger.write(name, [file.getvalue()])
+        ledger.tidy()
+    return [stored.path / name for name in chosen]
+
+
+def _list_drawings(stored: Stored) -> Iterator[tuple[str, Drawing]]:
+    seen = set()
+    for scene in list_scenes(stored, list(stored.recordings())):
+        if scene.kind == "spectra":
+            continue
+        if len(scene.maps) > 1:
+            yield f"{scene.title} comparison", partial(_comparison, stored, scene)
+        for shown in scene.maps:
+            if (shown.folder, shown.described.estimate) in seen:
+                continue
+            seen.add((shown.folder, shown.described.estimate))
+            title = _name(scene, shown)
+            yield f"{title} glass brain", partial(_map, stored, shown, title, _GLASS)
+            yield f"{title} cortex", partial(_map, stored, shown, title, _CORTEX)
+            if scene.kind == "conditions" and (
+                curves := sensor_curves(shown) or region_curves(shown)
+            ):
+                what = "spectra" if curves.is_spectrum else "waveforms"
+                yield f"{title} {what}", partial(_curves, stored, scene, shown, title)
+        for i, cluster in enumerate(scene.finding.described if scene.finding else ()):
+            if scene.finding and cluster.values:
+                draw = partial(_cluster, stored, scene.finding, cluster)
+                yield f"Test {scene.title} cluster {i + 1}", draw
+
+
+def _name(scene: Scene, shown: Shown) -> str:
+    described = shown.described
+    if scene.finding:
+        return f"Test: {scene.title}" + " (not significant)" * (not scene.finding.found)
+    if isinstance(described, MeanRecord):
+        return f"Mean: {described.name}"
+    method = shown.label if scene.kind == "methods" else ""
+    return join(scene.heading, name_map(described), method)
+
+
+def _figure(width: float, height: float, title: str) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(printable(title), wrap=True)
+    return figure
+
+
+def _style(stored: Stored, shown: Shown) -> dict[str, Any]:
+    """Return a map and how to draw it. A t map's scale makes a weak one look weak."""
+    described = shown.described
+    stc = stored.estimate(shown.folder, described)
+    style = dict(stc=stc, fwd=stored.src, unit=described.unit, peaks=described.peaks)
+    if described.unit in LEAST:
+        top = max(LEAST[described.unit], np.abs(stc.data).max())
+        return style | dict(vmax=top, n_peaks=0, threshold=0.02, time=None)
+    return style | dict(time=_time_of(shown))
+
+
+def _time_of(shown: Shown) -> tuple[float, float] | None:
+    """Return the window of a map whose peaks are those of its mean."""
+    return shown.described.window if shown.described.unit == "dB" else None
+
+
+def _map(
+    stored: Stored, shown: Shown, title: str, views: tuple[str, ...], width: float
+) -> Figure:
+    style = _style(stored, shown)
+    if len(style["stc"].times) > 1 and not style["time"] and shown.described.peaks:
+        title += f", at {1000 * shown.described.peaks[0].time:.0f} ms"
+    columns = len(views) // 2 if views is _CORTEX or width < 5 else len(views)
+    rows = len(views) // columns
+    height = rows * 0.85 * (width - 0.6) / columns + 0.9
+    figure = _figure(width, height, title)
+    axes = figure.subplots(rows, columns)
+    plot = plot_cortex if views is _CORTEX else plot_glass_brain
+    plot(views=views, axes=axes, **style)
+    return figure
+
+
+def _comparison(stored: Stored, scene: Scene, width: float) -> Figure:
+    """Draw conditions on one scale and at one time, and methods on their own scales."""
+    first, count = scene.maps[0], len(scene.maps)
+    maps = {
+        printable(one.label).replace(", ", "\n") + " " * i: stored.estimate(
+            one.folder, one.described
+        )
+        for i, one in enumerate(scene.maps)
+    }
+    time: Any = _time_of(first)
+    title = scene.title
+    if time is None and first.record and first.described.window:
+        time = first.described.peaks[0].time
+        title += f", at {1000 * time:.0f} ms"
+    figure = _figure(width, count * (0.22 * width + 0.25) + 0.3, title)
+    plot_comparison(
+        maps,
+        stored.src,
+        shared_scale=scene.kind != "methods",
+        time=time,
+        axes=figure.subplots(count, 3),
+        unit=first.described.unit,
+    )
+    return figure
+
+
+def _curves(
+    stored: Stored, scene: Scene, shown: Shown, title: str, width: float
+) -> Figure:
+    """Draw a map's channels, and the curves of its peaks in every condition."""
+    panels: list[tuple[str, Callable]] = []
+    span = span_of(stored, shown.described)
+    if sensors := sensor_curves(shown):
+        panels.append(
+            ("All channels", partial(draw_channels, curves=sensors, span=span))
+        )
+    for rank, peak in enumerate(shown.described.peaks[:_MOST_CURVES], 1):
+        if shown.described.waveforms:
+            name, text = f"peak_{rank}", f"Peak {rank}: {name_place(peak)}"
+            found = [peak_curves(shown, one.described.condition) for one in scene.maps]
+        else:
+            name = text = peak.region or ""
+            found = [region_curves(one) for one in scene.maps]
+        conditions = {
+            printable(one.label): curves
+            for one, curves in zip(scene.maps, found, strict=True)
+            if curves and name in curves.names
+        }
+        if conditions and text not in dict(panels):
+            draw = partial(draw_conditions, conditions=conditions, name=name, span=span)
+            panels.append((text, draw))
+    columns = 2 if width > 5 and len(panels) > 1 else 1
+    rows = max(1, -(-len(panels) // columns))
+    figure = _figure(width, 1.7 * rows + 0.3, title)
+    for i, (text, draw_on) in enumerate(panels, 1):
+        draw_on(figure.add_subplot(rows, columns, i, title=text))
+    return figure
+
+
+def _cluster(
+    stored: Stored, finding: Finding, cluster: ClusterRecord, width: float
+) -> Figure:
+    test = finding.record
+    verdict = cluster.finding if finding.found else f"{finding.title}: not significant"
+    numbers = f"corrected p = {write_p(cluster.p_corrected or 1)}"
+    if cluster.effect_size is not None:
+        numbers += f", {test.effect_name} = {cluster.effect_size:.2f}"
+    figure = _figure(width, 2.2 if width > 5 else 3.6, f"{verdict} ({numbers})")
+    if width > 5:
+        grid = figure.add_gridspec(1, 2, width_ratios=[2, 1])
+    else:
+        grid = figure.add_gridspec(2, 1, height_ratios=[2, 3])
+    brain, values = (figure.add_subfigure(grid[i]) for i in (0, 1))
+    style = _style(stored, Shown("", stored.path / GROUP, finding.shown))
+    peak = Peak(cluster.mni, cluster.t, 0.0, 0, cluster.region or None)
+    style.update(axes=brain.subplots(1, 3), peaks=[peak], n_peaks=1)
+    plot_glass_brain(**style)
+    draw_dots(values.subplots(), lay_out(cluster), test.value_label, test.x_label)
+    return figure

@@ -1,0 +1,274 @@
+// "Where and when": a scene's maps side by side, tied to one time and one place.
+// Users' names only ever go into text nodes and onto canvases.
+const SIZE = 440;
+const AXES = ["x", "y", "z"];
+const anatomy = await unpackAnatomy();
+const scenes = JSON.parse($("scenes").textContent);
+const half = anatomy.nearest.length / 2;
+let scene, panels, chosen, angles, view, vertex, frame;
+
+const cross = () => AXES.map((name) => Number($(name).value));
+const moment = () => Number($("moment").value);
+const isOwnScale = () => $("scale").value === "own";
+const commonTop = () => Math.max(scene.least, ...panels.map((one) => one.top)) || 1;
+const levelsOf = (panel) => panel.now.map((value) => value / (isOwnScale() ? panel.top || 1 : commonTop()));
+const paintOf = (panel) => painter($("threshold").value / 100, panel.isMuted);
+
+async function openPanel(described, position) {
+  const [map, other] = await Promise.all([load(described.map), load(described.minus)]);
+  const both = (read) => {
+    const [first, second] = [read(map.values), other && read(other.values)];
+    return other ? first.map((value, i) => value - second[i]) : first;
+  };
+  const panel = {
+    ...map,
+    ...described,
+    colour: LINES[position % LINES.length],
+    at: (place) => both((values) => values.at(place)),
+    row: (source) => both((values) => values.row(source)),
+    sensors: await load(other ? null : map.sensors),
+    residual: await load(other ? null : map.residual),
+    regions: await load(other ? null : map.regions),
+  };
+  if (other) {
+    const largest = (place) => panel.at(place).reduce((top, value) => Math.max(top, Math.abs(value)), 0);
+    Object.assign(panel, { top: Math.max(...map.values.x.map(largest)), isSigned: true, verdict: "The difference of the two maps, which is not tested." });
+  }
+  panel.cortex = element("canvas", { className: "cortex", width: SIZE, height: SIZE, tabIndex: 0, role: "img" });
+  panel.cortex.ariaLabel = `${panel.label}. Arrow keys turn the brain, and Enter picks its middle.`;
+  panel.glass = element("canvas", { className: "glass", role: "img", ariaLabel: `${panel.label}, seen through` });
+  panel.button = element("button", { onclick: () => choose(panel) }, panel.label);
+  panel.button.style.borderColor = panel.colour;
+  panel.note = element("p", { className: "note" });
+  listen(panel);
+  return panel;
+}
+
+function listen(panel) {
+  const canvas = panel.cortex;
+  let start;
+  const pick = (x, y) => {
+    const face = view.face[Math.floor(y * SIZE) * SIZE + Math.floor(x * SIZE)];
+    if (!(face >= 0)) return;
+    const source = anatomy.nearest[anatomy.faces[face]];
+    const at = 3 * anatomy.faces[face];
+    chosen = panel;
+    moveCross(source ? anatomy.placeOf(source - 1) : [...anatomy.folded.subarray(at, at + 3)], anatomy.faces[face]);
+  };
+  canvas.onpointerdown = (event) => {
+    start = { x: event.clientX, y: event.clientY, angles, hasMoved: false };
+    canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointermove = (event) => {
+    if (!start) return;
+    const [dx, dy] = [event.clientX - start.x, event.clientY - start.y];
+    start.hasMoved ||= Math.hypot(dx, dy) > 4;
+    if (start.hasMoved) turn([start.angles[0] - dx / 2, start.angles[1] + dy / 2]);
+  };
+  canvas.onpointerup = (event) => {
+    if (start && !start.hasMoved) pick(event.offsetX / canvas.clientWidth, event.offsetY / canvas.clientHeight);
+    start = null;
+  };
+  canvas.onpointercancel = () => (start = null);
+  canvas.onkeydown = (event) => {
+    const step = { ArrowLeft: [15, 0], ArrowRight: [-15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] }[event.key];
+    if (step) turn([angles[0] + step[0], angles[1] + step[1]]);
+    else if (event.key === "Enter") pick(0.5, 0.5);
+    else return;
+    event.preventDefault();
+  };
+}
+
+function turn([around, tilt]) {
+  [angles, view] = [[around, clamp(tilt, -90, 90)], null];
+  redraw();
+}
+
+function choose(panel) {
+  chosen = panel;
+  redraw();
+}
+
+function nearestVertex(place) {
+  let [best, least] = [0, Infinity];
+  for (let v = 0; v < 2 * half; v++) {
+    const distance = Math.hypot(...place.map((mm, axis) => anatomy.folded[3 * v + axis] - mm));
+    if (distance < least) [best, least] = [v, distance];
+  }
+  return best;
+}
+
+let source; // counted from 1, or 0 where the cross is on none
+function moveCross(place, at = nearestVertex(place)) {
+  AXES.forEach((name, axis) => ($(name).value = Math.round(place[axis])));
+  let least = 2 * anatomy.radius + 2;
+  [source, vertex] = [0, at];
+  for (let i = 0; i < anatomy.regions.length; i++) {
+    const distance = Math.hypot(...anatomy.placeOf(i).map((mm, axis) => mm - place[axis]));
+    if (distance < least) [source, least] = [i + 1, distance];
+  }
+  redraw();
+}
+
+// Look at the cross from outside, or from between the hemispheres if it lies there.
+function faceCross() {
+  const side = Number(vertex >= half);
+  const way = [0, 1, 2].map((axis) => (anatomy.inflated[3 * vertex + axis] - anatomy.centres[side][axis]) / anatomy.extent[axis] ** 2);
+  const [x, y, z] = way.map((part) => part / Math.hypot(...way));
+  $("side").value = (side ? -x : x) > 0.75 ? side : "01";
+  const outwards = $("side").value === "01" ? (side ? Math.max(x, 0) : Math.min(x, 0)) : x;
+  turn([Math.atan2(outwards / 2, -y), Math.asin(z)].map((angle) => (angle * 180) / Math.PI));
+}
+
+function redraw() {
+  $("viewer").ariaBusy = "true";
+  frame ??= requestAnimationFrame(() => {
+    frame = null;
+    draw();
+    $("viewer").ariaBusy = "false";
+  });
+}
+
+function draw() {
+  view ??= rasterise(anatomy.inflated, anatomy.faces, angles, SIZE, (v) => $("side").value.includes(Number(v >= half)));
+  for (const panel of panels) {
+    if (panel.shownAt !== moment()) [panel.now, panel.shownAt] = [panel.at(moment()), moment()];
+    const [levels, paint] = [levelsOf(panel), paintOf(panel)];
+    drawCortex(panel.cortex, anatomy, view, levels, paint, vertex);
+    const state = [moment(), $("threshold").value, $("scale").value].join();
+    if (panel.glassState !== state) drawGlass(panel.glass, anatomy, levels, paint);
+    panel.glassState = state;
+    panel.button.ariaPressed = panel === chosen;
+    const largest = isOwnScale() ? `Its maximum is ${number(panel.top)} ${panel.unit}.` : "";
+    panel.note.textContent = [panel.verdict, largest, panel.caveat].filter(Boolean).join(" ");
+  }
+  const scale = isOwnScale() ? { top: 100, unit: "% of each map's maximum" } : { top: commonTop(), unit: chosen.unit };
+  drawBar($("bar"), { ...scale, isSigned: panels.some((one) => one.isSigned) }, paintOf(chosen));
+  const share = $("threshold").value;
+  $("threshold-value").value = isOwnScale() ? `${share}%` : `${number((share * scale.top) / 100)} ${scale.unit} (${share}%)`;
+  $("moment-value").value = scene.slider ? `${Number(moment().toPrecision(4))} ${scene.slider.unit}` : "";
+  const value = source && `${chosen.label}: ${number(chosen.now[source - 1])} ${chosen.unit}`;
+  const parts = [`MNI (${cross().join(", ")})`, source && anatomy.regionOf(source - 1), value];
+  $("readout").textContent = parts.filter(Boolean).join(" · ");
+  AXES.forEach((name, axis) => {
+    const canvas = $(`slice-${name}`);
+    const toMm = drawSlice(canvas, anatomy, axis, cross(), levelsOf(chosen), paintOf(chosen));
+    canvas.onclick = (event) => moveCross(toMm(event.offsetX / canvas.clientWidth, event.offsetY / canvas.clientHeight));
+  });
+  drawSensors();
+  drawPlace();
+}
+
+function plot(name, lines, style, caption) {
+  $(name).hidden = !lines.length;
+  if (!lines.length) return;
+  $(name).querySelector("figcaption").textContent = caption;
+  const canvas = $(name).querySelector("canvas");
+  const toAxis = drawCurves(canvas, lines, { ...style, span: chosen.span, cursor: scene.slider ? moment() : undefined });
+  canvas.onclick = (event) => {
+    $("moment").value = toAxis(event.offsetX);
+    redraw();
+  };
+}
+
+function drawSensors() {
+  const { sensors, residual } = chosen;
+  const all = (curves, colour) => Array.from({ length: curves?.values.rows ?? 0 }, (_, row) => (
+    { x: curves.values.x, y: curves.values.row(row), colour, width: 0.7 }));
+  const lines = all(sensors, "#5a6270");
+  const rest = residual ? " Orange is what the sources leave unexplained." : "";
+  $("scalp").hidden = !sensors?.places.some(Boolean);
+  plot("sensors", [...lines, ...all(residual, "#d55e00")], sensors, `${chosen.label}: all channels.${rest}`);
+  if ($("scalp").hidden) return;
+  const [start, stop] = scene.slider ? [moment(), moment()] : (chosen.span ?? [-Infinity, Infinity]);
+  const inside = sensors.values.x.filter((x) => x > start && x < stop);
+  const columns = (inside.length ? inside : [start]).map((x) => sensors.values.at(x));
+  const values = columns[0].map((_, row) => columns.reduce((sum, column) => sum + column[row], 0));
+  const top = sensors.isLog ? Math.max(...values) : Math.max(...lines.map((line) => Math.max(...line.y.map(Math.abs))));
+  drawScalp($("scalp"), sensors.places, values, top);
+}
+
+function drawPlace() {
+  const style = (panel) => ({ colour: panel.colour, width: panel === chosen ? 2.4 : 1.3 });
+  const share = (panel, y) => (isOwnScale() ? y.map((value) => (100 * value) / panel.top) : y);
+  const own = panels.filter((panel) => source && panel.values.x.length > 1);
+  const lines = own.map((panel) => ({ x: panel.values.x, y: share(panel, panel.row(source - 1)), ...style(panel) }));
+  const unit = isOwnScale() ? "% of maximum" : chosen.unit;
+  const region = source && anatomy.regionOf(source - 1);
+  const whole = panels.filter((panel) => panel.regions?.names.includes(region));
+  $("region").hidden = !whole.length; // before its neighbour is measured
+  plot("place", lines, { axis: scene.slider?.axis, unit, isLog: chosen.isLog }, `The maps' values at MNI (${cross().join(", ")}).`);
+  const curve = ({ regions }) => ({ x: regions.values.x, y: regions.values.row(regions.names.indexOf(region)) });
+  plot("region", whole.map((panel) => ({ ...curve(panel), ...style(panel) })), whole[0]?.regions, `The region ${region}.`);
+}
+
+let asked = 0;
+async function showScene(position) {
+  const mine = ++asked;
+  $("viewer").ariaBusy = "true";
+  const made = await Promise.all(scenes[position].panels.map(openPanel));
+  if (mine !== asked) return;
+  [scene, panels, chosen] = [scenes[position], made, made[0]];
+  $("scene").value = position;
+  $("scale").value = scene.isOwnScale ? "own" : "common";
+  $("threshold").value = scene.threshold;
+  $("moment").closest("label").hidden = !scene.slider;
+  $("moment-name").textContent = scene.slider?.name ?? "";
+  const { min, max, step } = scene.slider ?? { min: 0, max: 0, step: 1 };
+  Object.assign($("moment"), { min, max, step }).value = chosen.moment;
+  $("panels").dataset.count = Math.min(panels.length, 4);
+  $("panels").replaceChildren(...panels.map((one) => element("div", {}, one.button, one.cortex, one.glass, one.note)));
+  moveCross(anatomy.placeOf(chosen.peak));
+  faceCross();
+}
+
+// One picture of the panels as they are turned, with their names and the scale.
+function saveView() {
+  const canvas = element("canvas", { width: Math.max(panels.length, 2) * SIZE, height: 1.34 * SIZE + 170 });
+  const context = canvas.getContext("2d");
+  context.fillStyle = "#fff";
+  context.fillRect(0, 0, canvas.width, canvas.height);
+  Object.assign(context, { fillStyle: "#000", font: `20px ${FONT}`, textAlign: "center" });
+  const title = [scene.title, $("moment-value").value].filter(Boolean).join(", ");
+  context.fillText(title, canvas.width / 2, 26, canvas.width);
+  panels.forEach((panel, i) => {
+    const left = (canvas.width - panels.length * SIZE) / 2 + i * SIZE;
+    context.fillText(panel.label, left + SIZE / 2, 62, SIZE - 10);
+    context.drawImage(panel.cortex, left, 70);
+    context.drawImage(panel.glass, left, 70 + SIZE, SIZE, SIZE / 3);
+  });
+  const width = (80 * $("bar").width) / $("bar").height;
+  context.drawImage($("bar"), (canvas.width - width) / 2, canvas.height - 88, width, 80);
+  const download = `${title.replace(/[^\p{L}\p{N}]+/gu, "_")}.png`;
+  element("a", { download, href: canvas.toDataURL() }).click();
+}
+
+const lists = new Map();
+scenes.forEach(({ heading, title }, position) => {
+  if (!lists.has(heading)) lists.set(heading, $("scene").appendChild(element("optgroup", { label: heading })));
+  lists.get(heading).append(new Option(title, position));
+});
+for (const button of document.querySelectorAll("button[data-scene]"))
+  button.onclick = () => {
+    $("where").scrollIntoView();
+    $("scene").focus({ preventScroll: true });
+    showScene(scenes.findIndex(({ key }) => key === button.dataset.scene));
+  };
+for (const button of document.querySelectorAll("button[data-angles]"))
+  button.onclick = () => turn(button.dataset.angles.split(" ").map(Number));
+for (const name of AXES) $(name).oninput = () => moveCross(cross());
+$("scene").onchange = () => showScene($("scene").value);
+$("side").onchange = () => turn(angles);
+$("moment").oninput = $("threshold").oninput = $("scale").onchange = redraw;
+$("save").onclick = saveView;
+await showScene(0);
+addEventListener("resize", redraw);
+
+// The tests' own small pictures.
+for (const canvas of document.querySelectorAll("canvas[data-scene]")) {
+  const { least, threshold, panels: [described] } = scenes.find(({ key }) => key === canvas.dataset.scene);
+  const map = await load(described.map);
+  const levels = map.values.at(0).map((value) => value / Math.max(least, map.top));
+  drawGlass(canvas, anatomy, levels, painter(threshold / 100, described.isMuted));
+}
+$("viewer").classList.add("ready");

@@ -1,0 +1,82 @@
+"""Plain words for methods, places and how sure they are."""
+
+from collections.abc import Iterable
+
+from .._inverse.yardstick import ELORETA
+from .._results.records import MapRecord
+from .._summaries.peaks import Peak
+from ..viz._captions import chance_of, has_radius, is_clear, name_place
+
+MODELS = dict(
+    ridge="Ridge",
+    ridge_l="Ridge L",
+    loreta="Ridge L",
+    lasso="LASSO",
+    fnlasso="FnLASSO",
+    fused_lasso="Fused LASSO",
+    enet="ENET",
+    enet_l="ENET L",
+    slasso="Smooth LASSO",
+    alasso="Adaptive LASSO",
+    nng="NNG",
+    snng="SNNG",
+    nn_slasso="NN-SLASSO",
+    scad="SCAD",
+    smooth_scad="Smooth SCAD",
+)
+_DOUBTFUL = 0.1  # a region with less chance than this is not worth naming
+
+
+def name_method(described: MapRecord) -> str:
+    """Name a map's method, and say whether its weights were learned."""
+    if described.method == ELORETA:
+        return "eLORETA (MNE)"
+    name = MODELS.get(described.method, described.method)
+    if not described.fit:
+        return name
+    return f"{name}, {'' if described.fit['adaptive'] else 'no '}learned weights"
+
+
+def name_level(name: str, factor: str = "condition") -> str:
+    """Return the name of a condition or a group, which a bare number does not tell."""
+    return f"{factor} {name}" if name and not any(map(str.isalpha, name)) else name
+
+
+def name_map(described: MapRecord) -> str:
+    """Return what tells a map from its recording's others."""
+    return ", ".join(filter(None, [described.measure, name_level(described.condition)]))
+
+
+def name_regions(peak: Peak) -> str:
+    """Name the regions that a peak's source may lie in, with their chances."""
+    chances = [pair for pair in getattr(peak, "regions", ()) if pair[1] >= _DOUBTFUL]
+    named = ", ".join(f"{name} {min(chance, 0.99):.0%}" for name, chance in chances[:3])
+    return named or peak.region or ""
+
+
+def judge(described: MapRecord) -> str:
+    """Say where a map's strongest source is, or that it has no clear one."""
+    if not described.peaks:
+        return ""
+    peak = described.peaks[0]
+    place = name_place(peak)
+    if described.window and described.unit == "current":
+        place += f" at {1000 * peak.time:.0f} ms"
+    if peak.probability is None:
+        return f"Largest in {place}."
+    if not is_clear(peak):
+        return f"No clear source. The map is largest in {place}."
+    within = f", within {peak.radius:.0f} mm" if has_radius(peak) else ""
+    return f"Strongest in {place}{within}; {chance_of(peak)} to be real."
+
+
+def span(values: Iterable[float]) -> str:
+    """Return the range of some numbers."""
+    ends = [f"{value:.4g}" for value in sorted(values)]
+    return " to ".join(dict.fromkeys([ends[0], ends[-1]]))
+
+
+def write_p(p: float) -> str:
+    """Return a p-value, never rounded down to zero or across 0.05."""
+    digits = 4 if p < 0.001 or 0.05 < p < 0.051 else 3 if p < 0.1 else 2
+    return f"{max(p, 1e-4):.{digits}f}"

@@ -1,0 +1,54 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import mne
+from command_line import page_text, read_json, rows
+
+README = Path(__file__).parents[2] / "README.md"
+
+
+def test_the_readmes_snippet_runs_after_the_demo(demo):
+    assert re.search(r"faces: fusiform-rh at MNI .*, within \d+ mm", demo[1].out)
+    assert "The data are simulated" in page_text(demo[0])
+    snippet = re.search(r"```python\n(.*?)```", README.read_text("utf-8"), re.S)[1]
+    done = subprocess.run(
+        [sys.executable, "-c", snippet],
+        cwd=demo[0].parent,
+        capture_output=True,
+        text=True,
+    )
+    assert "fusiform-rh" in done.stdout, done.stderr
+
+
+def test_the_folder_has_format_version_2(demo):
+    """Users' folders have these names. A change needs a version, and a migration."""
+    out = demo[0]
+    settings = read_json(out / "settings.json")
+    assert (settings["format_version"], settings["status"]) == (2, "complete")
+    assert settings["versions"]["mne"] == mne.__version__
+    assert " ".join(sorted(settings)) == (
+        "design failures format format_version inputs options recordings status task "
+        "versions warnings"
+    )
+    released = (
+        "command method montage volume forward noise_cov subjects_dir tmin tmax "
+        "baseline conditions differences"
+    )
+    assert set(released.split()) <= set(settings["options"])
+    assert " ".join(rows(out / "peaks.tsv")[0]) == (
+        "recording condition region x y z value unit rank radius probability time "
+        "subject group method"
+    )
+    assert " ".join(rows(out / "regions.tsv")[0]) == (
+        "recording condition region value unit maximum sources subject group method"
+    )
+    folder = out / settings["recordings"][0]["folder"]
+    record = read_json(folder / "result.json")
+    assert {path.name for path in folder.iterdir()} == {*record["files"], "result.json"}
+    assert [record["maps"][2][name] for name in ("condition", "estimate", "image")] == [
+        "faces - objects",
+        "faces_minus_objects-lh.stc",
+        "faces_minus_objects.nii.gz",
+    ]

@@ -1,0 +1,209 @@
+import base64
+import io
+import os
+import re
+import shutil
+from contextlib import contextmanager
+from xml.etree import ElementTree
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from command_line import (
+    LEFT,
+    RIGHT,
+    WINDOW,
+    place,
+    response,
+    rhythms,
+    rows,
+    succeed,
+)
+
+import mne_mpls
+
+MARKUP = '=1+1</script><img src=x onerror="window.hit=1">\'$\\x$\t../../é'
+
+
+@contextmanager
+def browse(folder, width=1200):
+    """Open the report, and afterwards check that it was silent and stayed offline."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("Chromium is not on PATH.")
+    quiet = ["--disable-background-networking", "--disable-component-update"]
+    faults, address = [], (folder / "report.html").as_uri()
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=quiet)
+        page = browser.new_context(
+            offline=True, viewport=dict(width=width, height=900)
+        ).new_page()
+        page.set_default_timeout(120_000)
+        page.on(
+            "console", lambda said: said.type == "error" and faults.append(said.text)
+        )
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "request",
+            lambda asked: (
+                asked.url.startswith(("data:", address)) or faults.append(asked.url)
+            ),
+        )
+        page.goto(address)
+        page.wait_for_selector("#viewer.ready")
+        settle(page)
+        yield page
+        browser.close()
+    assert not faults
+
+
+def cross(page):
+    return [int(page.input_value(f"#{axis}")) for axis in "xyz"]
+
+
+def settle(page):
+    page.wait_for_selector("#viewer[aria-busy=false]")
+
+
+def pixels(page, selector, index=0):
+    """Return a canvas as an array of RGB."""
+    address = page.locator(selector).nth(index).evaluate("(c) => c.toDataURL()")
+    return plt.imread(io.BytesIO(base64.b64decode(address.split(",")[1])))[..., :3]
+
+
+def coloured(page, index=0, selector="#panels .glass"):
+    return np.ptp(pixels(page, selector, index), axis=2) > 0.3
+
+
+def shown_value(page):
+    return float(page.inner_text("#readout").split(": ")[-1].split()[0])
+
+
+@pytest.mark.long
+def test_the_brain_shows_the_stored_maps_at_any_time_and_place(demo):
+    results = mne_mpls.read_results(demo[0])
+    peak = rows(demo[0] / "peaks.tsv", rank="1")[0]
+    stc = results.get_map("faces-ave", "faces")
+    course = 1e9 * stc.data[stc.data.max(axis=1).argmax()]
+    with browse(demo[0]) as page:
+        headings = page.locator("h2").all_inner_texts()
+        assert [text.split()[-1] for text in headings] == [
+            *("in", "found", "when", "it", "Methods")
+        ]
+        assert abs(cross(page) - place(peak)).max() <= 1
+        assert peak["region"] in page.inner_text("#readout")
+        assert shown_value(page) == pytest.approx(course.max(), rel=0.06)
+        # On one scale, the weaker response to objects paints less.
+        assert coloured(page, 0).sum() > 1.2 * coloured(page, 1).sum()
+
+        scalp = pixels(page, "#scalp")
+        page.press("#moment", "Home")
+        settle(page)
+        assert page.inner_text("#moment-value") == f"{1000 * stc.tmin:.0f} ms"
+        assert shown_value(page) == pytest.approx(course[0], rel=0.06)
+        assert not np.array_equal(scalp, pixels(page, "#scalp"))
+        before = coloured(page).sum()
+        page.fill("#threshold", "50")
+        settle(page)
+        assert coloured(page).sum() < before
+        said = page.inner_text("#threshold-value")
+        assert float(said.split()[0]) == pytest.approx(course.max() / 2, rel=0.06)
+
+        # From behind, and in the axial slice, the picture's left is the brain's.
+        page.click("text=Back")
+        for canvas in (page.locator(".cortex").first, page.locator("#slice-z")):
+            box = canvas.bounding_box()
+            for x, side in ((0.68, "-rh"), (0.32, "-lh")):
+                curves = pixels(page, "#place canvas")
+                canvas.click(position=dict(x=x * box["width"], y=0.58 * box["height"]))
+                settle(page)
+                assert cross(page)[0] * (x - 0.5) > 0
+                if page.locator("#place").is_visible():
+                    assert side in page.inner_text("#readout")
+                    assert not np.array_equal(curves, pixels(page, "#place canvas"))
+
+        views = []
+        for key in ("ArrowLeft", "ArrowLeft", "ArrowUp", "ArrowLeft", "ArrowLeft"):
+            for _ in range(3):
+                page.locator(".cortex").first.press(key)
+            settle(page)
+            views.append(pixels(page, ".cortex"))
+            assert views[-1][[0, -1]].min() == views[-1][:, [0, -1]].min() == 1  # whole
+        assert len({view.tobytes() for view in views}) == 5
+        page.locator(".cortex").first.drag_to(page.locator(".cortex").nth(1))
+        settle(page)
+        assert not np.array_equal(views[-1], pixels(page, ".cortex"))
+
+        with page.expect_download() as download:
+            page.click("#save")
+        assert plt.imread(download.value.path(), format="png").std() > 0.05
+
+
+@pytest.mark.long
+def test_findings_come_in_words_and_the_spectrum_has_a_slider(surface, own, tmp_path):
+    lines = ["file,subject,condition"]
+    for i in range(14):
+        raw = rhythms(surface, 1 + i % 2, seed=i)
+        raw.save(tmp_path / f"{i}_raw.fif")
+        lines.append(f"{i}_raw.fif,s{i // 2},{'task' if i % 2 else 'rest'}")
+    (design := tmp_path / "d.csv").write_text("\n".join(lines))
+    bands = dict(theta=(4, 8), beta=(20, 30))
+    results = mne_mpls.run_rest_study(
+        tmp_path, tmp_path / "out", bands=bands, forward=own[1], design=design
+    )
+    assert list(results.tests["p_corrected"] <= 0.05) == [True, False]
+    with browse(results.path) as page:
+        (found,) = page.locator("tr.significant").all_inner_texts()
+        assert "theta" in found and "task" in found
+        assert f"{results.tests['p_corrected'][0]:.3f}" in found
+        assert page.locator("details.box svg").first.locator("circle").count() == 14
+        tests = "details.box .glass"
+        assert coloured(page, 0, tests).any() and not coloured(page, 1, tests).any()
+
+        page.select_option("#scene", label="s0, at each frequency")
+        settle(page)
+        page.select_option("#scale", "own")
+        page.fill("#threshold", "5")
+        for frequency, site in (("6", LEFT), ("11", RIGHT)):
+            page.fill("#moment", frequency)
+            settle(page)
+            behind = coloured(page)[:, 240:480]
+            assert (np.nonzero(behind)[1].mean() - 120) * site[0] > 0
+        assert page.is_visible("#sensors") and page.is_visible("#region")
+    paths = mne_mpls.save_figures(results, only=["theta", "cluster_1"], format="svg")
+    assert "corrected p = " in paths[0].read_text("utf-8")
+
+
+def test_names_stay_text_and_warnings_are_shown(surface, own, tmp_path):
+    out = tmp_path / "deep" / "out"
+    names = ["@a&b-ave.fif", "<u>-ave.fif" if os.name == "posix" else "u-ave.fif"]
+    for name in names:
+        evoked = response(surface, MARKUP, LEFT)
+        evoked.data[3] = 0
+        evoked.del_proj().save(tmp_path / name)
+    lines = [f"{name},../<i>{i},+<u>g" for i, name in enumerate(names)]
+    (design := tmp_path / "d.csv").write_text("\n".join(["file,subject,group", *lines]))
+    succeed("erp", tmp_path, *WINDOW, *own, "--design", design, "--out", out)
+
+    assert {path.name for path in tmp_path.iterdir()} == {*names, "d.csv", "deep"}
+    assert list(out.parent.iterdir()) == [out]
+    for table in ("peaks.tsv", "regions.tsv"):
+        first = rows(out / table)[0]
+        assert first["condition"] == "'" + MARKUP.replace("\t", " ")
+        assert (first["recording"], first["group"]) == ("'@a&b-ave.fif", "'+<u>g")
+    with browse(out, width=360) as page:
+        page.evaluate("for (d of document.querySelectorAll('details')) d.open = true")
+        page.select_option("#scene", index=1)
+        settle(page)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        text = page.inner_text("main")
+        for said in (*MARKUP.split("\t"), *names, "../<i>0", "as flat: F3"):
+            assert said in text
+        assert page.evaluate("window.hit") is None
+        assert not page.locator("i, u, img[src=x]").count()
+    assert not re.search(r"(?<!\\)[<>]", (out / "methods.md").read_text("utf-8"))
+    (path,) = mne_mpls.save_figures(out, format="svg", only=["i_0", "glass"])
+    texts = ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")
+    assert "$\\x$" in "".join(text.text or "" for text in texts)
