@@ -2,6 +2,7 @@
 
 import io
 import os
+import textwrap
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -121,7 +122,7 @@ def _name(scene: Scene, shown: Shown) -> str:
 
 def _figure(width: float, height: float, title: str) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(printable(title), wrap=True)
+    figure.suptitle(textwrap.fill(printable(title), int(15 * width)))
     return figure
 
 

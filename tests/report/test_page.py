@@ -112,11 +112,11 @@ def test_the_brain_shows_the_stored_maps_at_any_time_and_place(demo):
         assert float(said.split()[0]) == pytest.approx(course.max() / 2, rel=0.06)
 
         # From behind, and in the axial slice, the picture's left is the brain's.
-        page.click("text=Back")
+        page.click("button:text-is('Back')")
+        curves = pixels(page, "#place canvas")
         for canvas in (page.locator(".cortex").first, page.locator("#slice-z")):
             box = canvas.bounding_box()
             for x, side in ((0.68, "-rh"), (0.32, "-lh")):
-                curves = pixels(page, "#place canvas")
                 canvas.click(position=dict(x=x * box["width"], y=0.58 * box["height"]))
                 settle(page)
                 assert cross(page)[0] * (x - 0.5) > 0
@@ -149,7 +149,7 @@ def test_findings_come_in_words_and_the_spectrum_has_a_slider(surface, own, tmp_
         raw.save(tmp_path / f"{i}_raw.fif")
         lines.append(f"{i}_raw.fif,s{i // 2},{'task' if i % 2 else 'rest'}")
     (design := tmp_path / "d.csv").write_text("\n".join(lines))
-    bands = dict(theta=(4, 8), beta=(20, 30))
+    bands = dict(theta=(4, 8), alpha=(10, 13))
     results = mne_mpls.run_rest_study(
         tmp_path, tmp_path / "out", bands=bands, forward=own[1], design=design
     )

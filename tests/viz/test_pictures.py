@@ -182,7 +182,7 @@ def test_pictures_and_reports_show_the_radius(surface):
     cortex = viz.plot_cortex(stc, surface, views="left", peaks=fit.peaks)
     for figure in (glass, cortex):
         texts = "".join(text.get_text() for text in figure.axes[0].texts)
-        assert f"{peak.region}: within {peak.radius:.0f} mm" in texts
+        assert f"{peak.region}, within {peak.radius:.0f} mm" in texts
     report = mne.Report()
     mne_mpls.add_to_report(report, stc, fit, surface)
     page = "".join(report.html)

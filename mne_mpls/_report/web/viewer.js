@@ -197,7 +197,9 @@ function drawPlace() {
   const region = source && anatomy.regionOf(source - 1);
   const whole = panels.filter((panel) => panel.regions?.names.includes(region));
   $("region").hidden = !whole.length; // before its neighbour is measured
-  plot("place", lines, { axis: scene.slider?.axis, unit, isLog: chosen.isLog }, `The maps' values at MNI (${cross().join(", ")}).`);
+  const isEmpty = lines.every((line) => line.y.every((y) => !y));
+  const caption = `${isEmpty ? "The maps have no source" : "The maps' values"} at MNI (${cross().join(", ")}).`;
+  plot("place", lines, { axis: scene.slider?.axis, unit, isLog: chosen.isLog }, caption);
   const curve = ({ regions }) => ({ x: regions.values.x, y: regions.values.row(regions.names.indexOf(region)) });
   plot("region", whole.map((panel) => ({ ...curve(panel), ...style(panel) })), whole[0]?.regions, `The region ${region}.`);
 }
