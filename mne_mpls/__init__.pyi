@@ -32,6 +32,7 @@ from ._sources.graph import source_adjacency as source_adjacency
 from ._study.entry_points import check_study as check_study
 from ._study.entry_points import run_demo_study as run_demo_study
 from ._study.entry_points import run_erp_study as run_erp_study
+from ._study.entry_points import run_induced_study as run_induced_study
 from ._study.entry_points import run_rest_study as run_rest_study
 from ._study.entry_points import save_figures as save_figures
 from ._summaries.fit import FitMPLS as FitMPLS

@@ -86,6 +86,13 @@ _add(
     "*.edf --band theta 4 8 --design subjects.csv --out results",
 )
 _add(
+    "induced",
+    mne_mpls.run_induced_study,
+    "Map event-related changes in power.\n\nINPUTS are epochs or data with events, "
+    "folders of them, or a BIDS folder.",
+    "*.edf --band mu 8 13 --baseline -2.5 -0.5 --tmin 0.5 --tmax 3.5",
+)
+_add(
     "check",
     mne_mpls.check_study,
     "List what would be mapped, and what left out, with no solving.\n\nIt takes the "

@@ -60,7 +60,7 @@ def compute_region_spectra(
             for rows in regions
             for gram in [flat(filters[rows]).T @ flat(filters[rows]) / len(rows)]
         ]
-    )
+    ).reshape(len(regions), sum(len(one.freqs) for one in spectra))
     ends, results = np.cumsum([len(one.freqs) for one in spectra]), []
     for one, own in zip(spectra, np.split(density, ends[:-1], axis=1), strict=True):
         cells = Cells.of(one.freqs, edges, one.samples)

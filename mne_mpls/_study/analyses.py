@@ -65,7 +65,19 @@ class RestOptions(Options):
         metavar="NAME LOW HIGH",
     )
     relative: bool = option(
-        False, "Give each band as a share of the recording's broadband power."
+        False, "Give each band as a share of the recording's power from 1 to 45 Hz."
+    )
+    periodic: bool = option(
+        False, "Map only the power above each source's aperiodic (1/f) part."
+    )
+    aperiodic_range: tuple[float, float] | None = option(
+        None,
+        "The frequencies, in Hz, that the aperiodic part is fitted to. By default 1 to "
+        "40.",
+        metavar="LOW HIGH",
+    )
+    ratios: tuple[tuple[str, str], ...] = option(
+        (), "Also map and test band A over band B, in dB.", "--ratio", metavar="A B"
     )
 
     @property

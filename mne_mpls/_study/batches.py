@@ -66,7 +66,7 @@ def map_all(
 def stamp_models(options: Options) -> str:
     """Return a text that changes with the files that the options name."""
     named = [value for value in vars(options).values() if isinstance(value, Path)]
-    return _stamp(filter(None, [*named, options.montage]))
+    return _stamp(filter(None, [*named, options.montage, options.atlas]))
 
 
 @contextmanager

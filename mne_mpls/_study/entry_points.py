@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from .._utils.options import option
-from .analyses import ErpOptions, RestOptions
+from .analyses import ErpOptions, InducedOptions, RestOptions
 from .check_options import CheckOptions
 from .keywords import read_keywords, takes
 from .options import Inputs, PathLike, RunOptions, Verbose
@@ -84,6 +84,39 @@ def run_rest_study(
     from .run import run_study
 
     return run_study(RestOptions, inputs, out, options, verbose)
+
+
+@takes(InducedOptions, RunOptions)
+def run_induced_study(
+    inputs: Inputs,
+    out: PathLike = "results",
+    *,
+    verbose: Verbose = None,
+    **options: Any,
+) -> "Results":
+    """Map event-related changes in power, test the group, and write a report.
+
+    This is what ``mne-mpls induced`` does. A recording that fails is listed in
+    ``results.failures``, and the others go on.
+
+    Parameters
+    ----------
+    inputs : path-like | list of path-like
+        Files of epochs or data with events, folders of them, or a BIDS folder.
+    out : path-like
+        The results folder. An unfinished run in it is continued.
+    {options}
+    verbose : bool | str | int | None
+        MNE's logging level. From ``"warning"`` on, no progress is shown.
+
+    Returns
+    -------
+    results : Results
+        The tables, tests and maps.
+    """
+    from .run import run_study
+
+    return run_study(InducedOptions, inputs, out, options, verbose)
 
 
 @takes(CheckOptions, RunOptions)

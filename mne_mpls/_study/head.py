@@ -1,6 +1,6 @@
 """The sources that all maps of a run lie on, and the files that a map becomes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Generic, TypeVar
 
@@ -14,7 +14,7 @@ from .._results.images import Voxels, find_voxels, to_nifti
 from .._results.layout import PLACES, SOURCES, Files
 from .._results.records import MapRecord
 from .._results.tsv import to_tsv
-from .._sources.parcellation import name_regions
+from .._sources.atlases import Regions, label_sources
 from .._sources.sources import Estimate, Sources, read_sources
 from .._standard.anatomy import SUBJECT
 from .._summaries.peaks import Peak
@@ -28,6 +28,7 @@ from .options import Options
 # The units as the files spell them, where that is not their key: in ASCII, which any
 # program shows.
 _UNITS = dict(current="nAm", power="nAm^2", psd="nAm^2/Hz")
+_MEANS = ("power", "relative", "dB")
 # The template's sources are the same under any cap.
 _ANY_CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _Options = TypeVar("_Options", bound=Options)
@@ -70,17 +71,22 @@ class Head(Generic[_Options]):
             return self.sources.mni(self.options.subjects_dir)
 
     @cached_property
+    def labelled(self) -> Regions:
+        """Their regions in the run's atlas."""
+        with collect_warnings():  # of approximate places, which the peaks tell of
+            return label_sources(
+                self.sources, self.options.atlas, self.options.subjects_dir
+            )
+
+    @cached_property
     def regions(self) -> np.ndarray:
         """Each one's region, which is empty where there is none."""
-        everywhere = np.arange(len(self.sources))
-        names = name_regions(self.sources, everywhere, self.options.subjects_dir)
-        return np.array([name or "" for name in names])
+        return np.array([name or "" for name in self.labelled.names])
 
     @cached_property
     def members(self) -> dict[str, np.ndarray]:
         """Each region's sources."""
-        names = sorted(set(self.regions.tolist()) - {""})
-        return {name: np.flatnonzero(self.regions == name) for name in names}
+        return self.labelled.members()
 
     @cached_property
     def voxels(self) -> Voxels:
@@ -95,23 +101,29 @@ class Head(Generic[_Options]):
         unit: str | None = None,
         blend: bool = True,
     ) -> tuple[MapRecord, Files]:
-        """Return a map's record and its files. It is shown at its peak."""
+        """Return a map's record and its files. It is shown at its peak.
+
+        Power, and its change over a window, keep their sign and are shown as a mean.
+        """
         unit = unit or self.options.unit
         factor = unit_of(stc, unit)[0]
-        sizes = factor * np.abs(stc.data).mean(axis=1)
+        is_mean = unit in _MEANS
+        sizes = factor * (stc.data if is_mean else np.abs(stc.data)).mean(axis=1)
         files = estimate_files(stem, stc)
         described = MapRecord(
             estimate=min(files),
             image=f"{stem}.nii.gz",
             unit=unit,
-            peaks=peaks,
+            peaks=[replace(p, region=self.labelled.names[p.index]) for p in peaks],
             regions={
-                name: (sizes[own].mean(), sizes[own].max(), len(own))
+                name: (sizes[own].mean(), max(sizes[own], key=abs), len(own))
                 for name, own in self.members.items()
             },
         )
         values = factor * take_snapshot(stc, self.sources, None).values
-        image = to_nifti(self.voxels.fill(values, blend), spell_unit(unit))
+        image = to_nifti(
+            self.voxels.fill(sizes if is_mean else values, blend), spell_unit(unit)
+        )
         return described, files | {described.image: image}
 
     def source_files(self) -> Files:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
 from typing import Any, Protocol, cast
 
@@ -16,7 +17,7 @@ from .._results.layout import Files, file_names
 from .._results.records import RecordingRecord
 from .._sources.sources import Estimate
 from .._summaries.fit import FitMPLS
-from .._summaries.peaks import find_peaks
+from .._summaries.peaks import Peak, find_peaks
 from .._utils.texts import explain, one_line
 from .._utils.verbosity import use_verbose
 from .._utils.warnings import collect_warnings, warn
@@ -32,6 +33,9 @@ class Analysis(Protocol):
 
     def check(self, options: Any) -> None:
         """Refuse options that no recording could be mapped with."""
+
+    def settle(self, entries: Sequence[Entry], options: Any) -> Any:
+        """Return the options, with what all recordings together decide."""
 
     def batch_of(self, entry: Entry) -> Hashable:
         """Return what the recordings that are solved together have in common."""
@@ -70,43 +74,66 @@ class Mapped:
         return file_names(self._stems)[-1]
 
     def add_map(
-        self, head: Head[Any], name: str, stc: Estimate, fit: FitMPLS, **facts: Any
+        self,
+        head: Head[Any],
+        name: str,
+        stc: Estimate,
+        fit: FitMPLS | None,
+        unit: str | None = None,
+        **facts: Any,
     ) -> None:
         """Add a map of the run's method. ``facts`` are fields of its record."""
         if not stc.data.any():  # in the group it would be a person with no activity
-            raise ValueError(f"The data of {fit.fitted.comment!r} are all zero.")
-        described, files = head.export(self.stem(name), stc, fit.peaks)
+            raise ValueError(f"The data of {name!r} are all zero.")
+        peaks = _peaks_of(head, stc, fit, unit)
+        described, files = head.export(self.stem(name), stc, peaks, unit)
         self.files |= files
-        self.record.maps.append(
-            replace(described, method=fit.method, fit=describe_fit(fit), **facts)
-        )
+        method = fit.method if fit else head.options.method
+        fitted = describe_fit(fit) if fit else {}
+        self.record.maps.append(replace(described, method=method, fit=fitted, **facts))
 
     def add_compared(
         self,
         head: Head[Any],
         name: str,
-        solve: Callable[[str], tuple[Estimate, FitMPLS]],
-        eloreta: Callable[[], Estimate],
+        solve: Callable[[str], tuple[Estimate, FitMPLS | None]],
+        eloreta: Callable[[], Estimate] | None,
         **facts: Any,
     ) -> None:
         """Add the same map by each compared method. One that fails is told of."""
         for method in head.options.compare:
             try:
                 with collect_warnings() as caught:
-                    stc, fit = (eloreta(), None) if method == ELORETA else solve(method)
+                    if eloreta and method == ELORETA:
+                        stc, fit = eloreta(), None
+                    else:
+                        stc, fit = solve(method)
             except (ValueError, RuntimeError) as error:
                 warn(f"There is no map by {method}. {explain(error)}")
                 continue
             for text in caught:
                 warn(f"With {method}: {text}")
-            place = dict(subjects_dir=head.options.subjects_dir)
-            peaks = fit.peaks if fit else find_peaks(stc, head.forward, **place)
+            peaks = _peaks_of(head, stc, fit, None)
             described, files = head.export(self.stem(f"{name} {method}"), stc, peaks)
             self.files |= files
             fitted = describe_fit(fit) if fit else {}
             self.record.compared.append(
                 replace(described, method=method, fit=fitted, **facts)
             )
+
+
+def _peaks_of(
+    head: Head[Any], stc: Estimate, fit: FitMPLS | None, unit: str | None
+) -> list[Peak]:
+    """Return a map's peaks. A map in dB is nowhere zero, and has many small ones."""
+    if fit is not None:
+        return fit.peaks
+    find = partial(
+        find_peaks, stc, head.forward, subjects_dir=head.options.subjects_dir
+    )
+    if (unit or head.options.unit) != "dB":
+        return find()
+    return find(time=(stc.times[0], stc.times[-1]), threshold=0.5, n_peaks=10)
 
 
 def analysis_of(options: Options) -> Analysis:

@@ -67,6 +67,12 @@ class Options(ReadingOptions, GroupOptions):
         "--cov",
         "--noise-cov",
     )
+    atlas: str | None = option(
+        None,
+        "The regions, in place of Desikan-Killiany's: a label image in MNI space, or a "
+        "FreeSurfer annotation.",
+        metavar="FILE",
+    )
     subjects_dir: Path | None = option(
         None, "FreeSurfer's folder, for the MNI places and regions of your own head."
     )

@@ -20,6 +20,8 @@ from .._results.layout import GROUP, INPUTS, MAPS, RECORD, Failure, Listed, Sett
 from .._results.records import RecordingRecord
 from .._results.results import Results, Stored, read_results
 from .._sensors.names import listed
+from .._sources.atlas_files import file_of
+from .._sources.atlases import tell_empty
 from .._utils.checks import check_option
 from .._utils.texts import explain, one_line
 from .._utils.verbosity import shows_progress, use_verbose
@@ -59,7 +61,10 @@ def run_study(
             entries = plan_study(paths, design, options)
             _check_inputs(entries, Path(out))
             variables = read_variables(design, entries, options)
+            options = analysis_of(options).settle(entries, options)
             head = get_head(options, stamp_models(options))
+            if options.atlas is not None:
+                tell_empty(head.labelled.empty)
         settings = Settings(
             versions=_versions(),
             options=dict(command=options.command) | asdict(options),
@@ -113,6 +118,8 @@ def _read_arguments(
             f"{type(given[0]).__name__ if given else 'none'}. For MNE's objects, see "
             "compute_cohort_evoked_mpls and compute_cohort_power_mpls."
         )
+    if "atlas" in keywords:
+        keywords = keywords | dict(atlas=file_of(keywords["atlas"]))
     table = keywords.get("design")
     if is_table := isinstance(table, pd.DataFrame):
         keywords = keywords | dict(design=None)
