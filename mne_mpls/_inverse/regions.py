@@ -90,7 +90,8 @@ def extract_label_time_course_mpls(
         ``"fusiform-rh"``, which also suit a volume. By default all regions of the
         atlas, sorted by name. One that holds no source is left out, with a warning.
         Peaks, such as ``fit.peaks``, give the channels ``"peak_1"`` and so on, from the
-        sources within 10 mm. In averages, their pattern is that at the peak's time.
+        sources within 10 mm. In averages, their pattern is that at the peak's time. A
+        peak's signal is the whole moment of a patch there, and not that of one source.
     method, noise_cov
         As in :func:`apply_inverse_mpls`. The default model is that of
         :func:`compute_band_power_mpls`. The sparse methods leave most regions silent.
@@ -147,7 +148,7 @@ def extract_label_time_course_mpls(
         check_memory(size, f"{len(targets)} regions' signals", "Crop or resample.")
         inversion, linear = _learn(data, prepared, options)
         give_warnings([linear.currents])
-        filters = signal_filters(linear, targets, prepared.forward)
+        filters = signal_filters(inversion, linear, targets, prepared.forward)
 
         def extract(samples: np.ndarray) -> np.ndarray:
             return filters @ inversion.channels.whiten(samples, data.ch_names)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from .._models.design import Design
 from .._models.observation import Moments
 from .._sensors.channels import merge_channels
-from .._sources.regions import leading_component, outward
+from .._sources.regions import leading_pattern, outward
 from .._utils.warnings import warn
 from .evoked_window import check_conditions
 from .inversion import Inversion, set_up
@@ -21,7 +22,7 @@ _PEAK_MM = 10.0  # around a peak, within which sources give its waveform
 
 @dataclass(frozen=True)
 class Target:
-    """The sources behind a signal. A peak's has the direction of its own time."""
+    """The sources behind a signal. Only a peak has a time."""
 
     rows: np.ndarray
     time: float | None = None
@@ -63,7 +64,7 @@ class Averages:
 
     def signals(self, targets: Sequence[Target], fwd: mne.Forward) -> list[np.ndarray]:
         """Return each condition's signals, all through the same filters."""
-        filters = signal_filters(self.linear, targets, fwd, self)
+        filters = signal_filters(self.inversion, self.linear, targets, fwd, self)
         return [filters @ part for part in self.parts]
 
     def at(self, time: float) -> np.ndarray:
@@ -73,6 +74,7 @@ class Averages:
 
 
 def signal_filters(
+    inversion: Inversion,
     linear: LinearInverse,
     targets: Sequence[Target],
     fwd: mne.Forward,
@@ -82,15 +84,30 @@ def signal_filters(
     found, outwards = linear.currents, outward(fwd)
     currents = np.zeros((len(outwards), *found.patterns.shape[1:]))
     currents[found.active] = found.patterns
-    weights = np.zeros((len(targets), currents.shape[2]))
-    for row, target in zip(weights, targets, strict=True):
-        focus = None
+    to_components = linear.data.courses(np.eye(len(linear.data.F)))
+    filters = np.zeros((len(targets), to_components.shape[1]))
+    for row, target in zip(filters, targets, strict=True):
+        own = seen = currents[target.rows]
         if averages is not None and target.time is not None:
-            focus = linear.data.courses(averages.at(target.time))
-        row[:] = leading_component(currents[target.rows], outwards[target.rows], focus)
-    if silent := int((~weights.any(axis=1)).sum()):
+            seen = own @ to_components @ averages.at(target.time)
+        pattern = leading_pattern(seen, outwards[target.rows])
+        row[:] = np.tensordot(pattern, own, 2) @ to_components / np.sqrt(len(own))
+        if target.time is not None and row.any():
+            row /= abs(row @ _unit_field(inversion.design, target.rows, pattern))
+    if silent := int((~filters.any(axis=1)).sum()):
         warn(
             f"{silent} of {len(targets)} regions have no active source, so their "
             "signals are zero. The default method leaves none silent."
         )
-    return weights @ linear.data.courses(np.eye(len(linear.data.F)))
+    return filters
+
+
+def _unit_field(design: Design, rows: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+    """Return the whitened field of a pattern whose moments sum to 1 A·m.
+
+    A filter that passes it unchanged gives a patch's whole moment, however widely the
+    model has spread it.
+    """
+    weights = np.linalg.pinv(design.axes[rows]) @ pattern[:, :, None]
+    field = np.tensordot(weights[..., 0], design.X[rows], 2)
+    return field / np.linalg.norm(pattern, axis=1).sum()

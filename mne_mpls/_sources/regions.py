@@ -76,21 +76,15 @@ def outward(fwd: mne.Forward) -> np.ndarray:
     return np.where(has_normal(fwd)[:, None], read_normals(fwd), rays)
 
 
-def leading_component(
-    currents: np.ndarray, outwards: np.ndarray, focus: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the weights on the data's components that give a region's signal.
+def leading_pattern(currents: np.ndarray, outwards: np.ndarray) -> np.ndarray:
+    """Return the strongest pattern in currents of shape (sources, 3, components).
 
-    It is the strongest pattern in the currents (sources, 3, components), as a root mean
-    square over the sources, and is positive where that pattern points outwards. With
-    ``focus``, the components' values at some samples, it is the strongest at those.
+    It has unit length, and on the whole points outwards.
     """
     rows = currents.reshape(-1, currents.shape[2])
-    seen = rows if focus is None else rows @ focus
-    pattern = seen @ np.linalg.eigh(seen.T @ seen)[1][:, -1]
+    pattern = (rows @ np.linalg.eigh(rows.T @ rows)[1][:, -1]).reshape(-1, 3)
     pattern /= np.linalg.norm(pattern) or 1.0
-    weights = pattern @ rows / np.sqrt(len(currents))
-    return weights if pattern @ outwards.ravel() >= 0 else -weights
+    return pattern if np.vdot(pattern, outwards) >= 0 else -pattern
 
 
 def _atlas(

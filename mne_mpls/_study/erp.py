@@ -48,7 +48,8 @@ _WAVEFORMS = (
     "Waveforms came from one linear model of focal sources on a smooth background, "
     "learned from the whole epoch of all conditions of a recording. Each was the first "
     "principal component of a region's currents, or of those within 10 mm of a peak at "
-    "its time, and was signed so that outward currents were positive.",
+    "its time, and was signed so that outward currents were positive. A peak's "
+    "was scaled to the whole moment of a patch at its place.",
     "In each window, a waveform's amplitude was its mean, and its latency was that of "
     "its largest turning point with the same sign.",
 )

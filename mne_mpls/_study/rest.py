@@ -39,10 +39,10 @@ _STEPS = (
     "Ratios of bands were expressed in dB at each source.",
 )
 _SPECTRA = (
-    "Regions' spectra came from one spatial filter for all frequencies. Their aperiodic "
-    "part (Donoghue et al., 2020) was a power law fitted from {:g} to {:g} Hz by "
-    "Whittle's likelihood, with peaks down-weighted. The peak alpha frequency was that "
-    "of the largest peak above it from {:g} to {:g} Hz."
+    "Regions' spectra came from one spatial filter for all frequencies. Their "
+    "aperiodic part (Donoghue et al., 2020) was a power law fitted from {:g} to {:g} "
+    "Hz by Whittle's likelihood, with peaks down-weighted. The peak alpha frequency "
+    "was that of the largest peak above it from {:g} to {:g} Hz."
 )
 
 
@@ -64,8 +64,8 @@ def check(options: RestOptions) -> None:
         raise ValueError("`aperiodic_range` must be two rising frequencies above 0 Hz.")
     if options.periodic and options.ratios:
         raise ValueError(
-            "Power above the aperiodic part can be zero or less, so it has no `ratios`. "
-            "Leave them or `periodic` out."
+            "Power above the aperiodic part can be zero or less, so it has no "
+            "`ratios`. Leave them or `periodic` out."
         )
     if options.periodic and ELORETA in map(str.lower, options.compare):
         raise ValueError("With `periodic`, `compare` has no eloreta. Use loreta.")

@@ -42,7 +42,7 @@ def check_windows(options: ErpOptions) -> None:
 
 
 def share_components(entries: Sequence[Entry], options: ErpOptions) -> ErpOptions:
-    """Return the options with the windows of the design's grand mean, if it is needed."""
+    """Return the options with the windows of a group's grand mean, if asked for."""
     members = [entry for entry in entries if entry.subject]
     if not options.components or len({entry.subject for entry in members}) < 2:
         return options

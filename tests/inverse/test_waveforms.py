@@ -32,6 +32,7 @@ def test_sources_50_mm_and_20_ms_apart_keep_their_waveforms(centers):
         )
         signal = found.get_data(f"peak_{rank + 1}")[0]
         assert abs(np.corrcoef(signal, wave)[0, 1]) > 0.9
+        assert 0.5 < abs(signal).max() / wave.max() < 2
 
 
 def test_conditions_pass_through_one_filter(surface):
