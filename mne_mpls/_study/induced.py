@@ -132,14 +132,18 @@ def _map_changes(result: Mapped, head: Head[InducedOptions]) -> None:
     describe_sensors(result, trials[0].info, inverse, used)
 
 
+def span_of(options: InducedOptions) -> tuple[float, float] | None:
+    """Return the times to cut continuous data at, with room for the filters."""
+    if options.baseline is None or options.tmax is None:
+        return None
+    edges = check_bands(_bands(options)).values()
+    margin = max(map(filter_duration, edges)) / 2 + _SPARE
+    times = [*options.baseline, options.tmin or 0.0, options.tmax]
+    return min(times) - margin, max(times) + margin
+
+
 def _open(result: Mapped, options: InducedOptions) -> list[State]:
-    """Return the conditions, with room for the filters if they have to be cut."""
-    span, edges = None, check_bands(_bands(options)).values()
-    if options.baseline is not None and options.tmax is not None:
-        margin = max(map(filter_duration, edges)) / 2 + _SPARE
-        times = [*options.baseline, options.tmin or 0.0, options.tmax]
-        span = min(times) - margin, max(times) + margin
-    states = read_trials(result.entry, options, span)
+    states = read_trials(result.entry, options, span_of(options))
     result.record.usage = [state.usage for state in states]
     enough = [state for state in states if len(state.data.events) > 1]
     if enough and (few := [s.condition for s in states if len(s.data.events) < 2]):
