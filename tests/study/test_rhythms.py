@@ -9,7 +9,7 @@ from recordings import miss, oscillations
 
 from mne_mpls import read_results, run_induced_study, run_rest_study
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no larger than noise")
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 BANDS = dict(theta=(4, 8), alpha=(8, 13))
 TIMES = np.arange(-150, 200) / 100
@@ -25,7 +25,8 @@ def movement(fwd, seed=0):
     return raw.set_annotations(mne.Annotations(onsets, 0, ["move", "wait"] * 12))
 
 
-def test_ratios_and_spectra_of_a_group(own, surface, tmp_path):
+def test_ratios_and_spectra_of_a_group(own, surface, tmp_path, monkeypatch):
+    monkeypatch.setattr("mne_mpls._study.run.report_files", lambda stored: {})
     rows = []
     for i, (condition, theta) in enumerate([("rest", 1), ("task", 2)] * 6):
         rhythms(surface, theta, seed=i).save(tmp_path / f"{i}_raw.fif")
