@@ -112,7 +112,7 @@ def _map_changes(result: Mapped, head: Head[InducedOptions]) -> None:
                 trials=state.usage.used,
                 window=(float(stc.times[0]), float(stc.times[-1])),
             )
-            result.add_map(head, name, stc, None, **facts)
+            result.add_map(head, name, stc, None, "dB", **facts)
             result.add_compared(head, name, partial(solve, i, band), None, **facts)
             described, own = result.record.maps[-1], whole[state.condition]
             rows = [peak.index for peak in described.peaks]

@@ -199,7 +199,8 @@ def _add_region_spectra(
             result.files |= files
             record.estimates[condition] = min(files)
             fits = [one.law.offset + np.log10(scale), one.law.exponent, one.alpha_peaks]
-            cells: Any = np.where(np.isfinite(fits), np.array(fits, object), None).T
+            cells: Any = np.array(fits, object).T
+            cells[~np.isfinite(fits).T] = None
             record.fits[condition] = dict(zip(names, map(tuple, cells), strict=True))
         result.record.methods += [_SPECTRA.format(low, high, *ALPHA_RANGE)]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._sensors.components import find_components
 from .._sources.sources import Estimate
+from .._summaries.snapshot import at_edge
 from .._utils.texts import explain
 from .._utils.warnings import collect_warnings, warn
 from .analyses import ErpOptions
@@ -77,11 +78,8 @@ def check_edge(stc: Estimate, evoked: mne.Evoked) -> None:
         for c in near
         if (c.tmin - times[0] > stc.tstep / 2) or (times[-1] - c.tmax > stc.tstep / 2)
     ]
-    warn(
-        f"The map is shown at {1000 * times[shown]:.0f} ms, the edge of its window, so "
-        "it may show the slope of a wave outside. "
-        + (" ".join(hints[:3]) or "Check the window against the waveforms.")
-    )
+    hint = " ".join(hints[:3]) or "Check the window against the waveforms."
+    warn(f"{at_edge(times[shown])} {hint}")
 
 
 def _components(averages: list[mne.Evoked]) -> tuple[tuple[str, float, float], ...]:

@@ -7,6 +7,10 @@ import numpy as np
 
 from .._sources.sources import Estimate, Sources
 from .._utils.checks import check_array
+from .._utils.warnings import warn
+from .units import is_power
+
+_BRIEF = 5  # samples; a window of fewer is as good as one instant
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,23 @@ class Snapshot:
 
     values: np.ndarray
     time: float
+
+
+def snapshot_to_show(stc: Estimate, sources: Sources, time: Any) -> Snapshot:
+    """Read a map for a picture, and warn if the time that it chooses is an edge."""
+    snapshot, times = take_snapshot(stc, sources, time), stc.times
+    is_chosen = time is None and len(times) >= _BRIEF and not is_power(stc)
+    if is_chosen and snapshot.values.any() and snapshot.time in times[[0, -1]]:
+        warn(at_edge(snapshot.time) + " Give time, or see find_components.")
+    return snapshot
+
+
+def at_edge(time: float) -> str:
+    """Return the warning for a map that is largest at an end of its window."""
+    return (
+        f"The map is shown at {1000 * time:.0f} ms, the edge of its window, so it may "
+        "show the slope of a wave outside."
+    )
 
 
 def take_snapshot(stc: Estimate, sources: Sources, time: Any) -> Snapshot:

@@ -39,10 +39,11 @@ def test_the_folder_has_format_version_2(demo):
     assert set(released.split()) <= set(settings["options"])
     assert " ".join(rows(out / "peaks.tsv")[0]) == (
         "recording condition region x y z value unit rank radius probability time "
-        "subject group method"
+        "subject group method component latency mean_amplitude"
     )
     assert " ".join(rows(out / "regions.tsv")[0]) == (
-        "recording condition region value unit maximum sources subject group method"
+        "recording condition region value unit maximum sources subject group method "
+        "component"
     )
     folder = out / settings["recordings"][0]["folder"]
     record = read_json(folder / "result.json")
