@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,12 +11,13 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from .._results.folder import locked
 from .._results.group_records import ClusterRecord, MeanRecord
-from .._results.layout import FIGURES, GROUP, file_names
+from .._results.layout import FIGURES, file_names
 from .._results.ledger import Ledger
 from .._results.results import Results, Stored, open_stored
 from .._sensors.names import listed
@@ -46,6 +48,7 @@ _STYLE: Any = {
 }
 _GLASS = ("left", "coronal", "axial", "right")
 _CORTEX = ("left", "posterior", "right", "left_medial", "ventral", "right_medial")
+_ENDING = re.compile(r"\.[a-z]{3,4}(\.gz)?(?=[ ,])")  # of a recording's file
 _MOST_CURVES = 3  # peaks of a map whose curves are drawn
 
 
@@ -59,7 +62,7 @@ def draw_figures(
     """Write the figures into the folder, and return their paths."""
     stored = open_stored(results)
     drawings = list(_list_drawings(stored))
-    names = file_names([title for title, _ in drawings], most=150)
+    names = file_names([_ENDING.sub("", title) for title, _ in drawings], most=150)
     words = [file_names([word])[0].casefold() for word in only]
     chosen = {
         f"{FIGURES}/{name}.{format}": draw
@@ -106,7 +109,7 @@ def _list_drawings(stored: Stored) -> Iterator[tuple[str, Drawing]]:
                 yield f"{title} {what}", partial(_curves, stored, scene, shown, title)
         for i, cluster in enumerate(scene.finding.described if scene.finding else ()):
             if scene.finding and cluster.values:
-                draw = partial(_cluster, stored, scene.finding, cluster)
+                draw = partial(_cluster, stored, scene, scene.finding, cluster)
                 yield f"Test {scene.title} cluster {i + 1}", draw
 
 
@@ -133,8 +136,15 @@ def _style(stored: Stored, shown: Shown) -> dict[str, Any]:
     style = dict(stc=stc, fwd=stored.src, unit=described.unit, peaks=described.peaks)
     if described.unit in LEAST:
         top = max(LEAST[described.unit], np.abs(stc.data).max())
+        if shown.is_muted:
+            style["cmap"] = _muted("RdBu_r" if stc.data.min() < 0 else "YlOrRd")
         return style | dict(vmax=top, n_peaks=0, threshold=0.02, time=None)
     return style | dict(time=_time_of(shown))
+
+
+def _muted(name: str) -> ListedColormap:
+    colors = matplotlib.colormaps[name](np.linspace(0, 1, 255))[:, :3]
+    return ListedColormap(0.3 * colors + 0.7 * 0.85)
 
 
 def _time_of(shown: Shown) -> tuple[float, float] | None:
@@ -147,13 +157,13 @@ def _map(
 ) -> Figure:
     style = _style(stored, shown)
     if len(style["stc"].times) > 1 and not style["time"] and shown.described.peaks:
-        title += f", at {1000 * shown.described.peaks[0].time:.0f} ms"
-    columns = len(views) // 2 if views is _CORTEX or width < 5 else len(views)
-    rows = len(views) // columns
-    height = rows * 0.85 * (width - 0.6) / columns + 0.9
-    figure = _figure(width, height, title)
+        title += f", at {1000 * shown.described.peaks[0].time:.0f}\N{NO-BREAK SPACE}ms"
+    plot, rows = (plot_cortex, 2) if views is _CORTEX else (plot_glass_brain, 1)
+    if views is _GLASS and width < 5:
+        views = ("sagittal", "coronal", "axial")
+    columns = len(views) // rows
+    figure = _figure(width, rows * ((width - 0.7) / columns + 0.35) + 0.4, title)
     axes = figure.subplots(rows, columns)
-    plot = plot_cortex if views is _CORTEX else plot_glass_brain
     plot(views=views, axes=axes, **style)
     return figure
 
@@ -161,24 +171,25 @@ def _map(
 def _comparison(stored: Stored, scene: Scene, width: float) -> Figure:
     """Draw conditions on one scale and at one time, and methods on their own scales."""
     first, count = scene.maps[0], len(scene.maps)
-    maps = {
-        printable(one.label).replace(", ", "\n") + " " * i: stored.estimate(
-            one.folder, one.described
-        )
+    maps = {  # the names go over the rows, where there is room for them
+        " " * i: stored.estimate(one.folder, one.described)
         for i, one in enumerate(scene.maps)
     }
     time: Any = _time_of(first)
     title = scene.title
     if time is None and first.record and first.described.window:
         time = first.described.peaks[0].time
-        title += f", at {1000 * time:.0f} ms"
-    figure = _figure(width, count * (0.22 * width + 0.25) + 0.3, title)
+        title += f", at {1000 * time:.0f}\N{NO-BREAK SPACE}ms"
+    figure = _figure(width, count * (0.22 * width + 0.4) + 0.3, title)
+    axes = figure.subplots(count, 3)
+    for ax, one in zip(axes[:, 1], scene.maps, strict=True):
+        ax.set_title(printable(one.label))
     plot_comparison(
         maps,
         stored.src,
         shared_scale=scene.kind != "methods",
         time=time,
-        axes=figure.subplots(count, 3),
+        axes=axes,
         unit=first.described.unit,
     )
     return figure
@@ -218,7 +229,7 @@ def _curves(
 
 
 def _cluster(
-    stored: Stored, finding: Finding, cluster: ClusterRecord, width: float
+    stored: Stored, scene: Scene, finding: Finding, cluster: ClusterRecord, width: float
 ) -> Figure:
     test = finding.record
     verdict = cluster.finding if finding.found else f"{finding.title}: not significant"
@@ -231,7 +242,7 @@ def _cluster(
     else:
         grid = figure.add_gridspec(2, 1, height_ratios=[2, 3])
     brain, values = (figure.add_subfigure(grid[i]) for i in (0, 1))
-    style = _style(stored, Shown("", stored.path / GROUP, finding.shown))
+    style = _style(stored, scene.maps[0])
     peak = Peak(cluster.mni, cluster.t, 0.0, 0, cluster.region or None)
     style.update(axes=brain.subplots(1, 3), peaks=[peak], n_peaks=1)
     plot_glass_brain(**style)

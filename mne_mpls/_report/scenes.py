@@ -24,6 +24,7 @@ class Shown:
     folder: Path
     described: MapRecord
     record: RecordingRecord | None = None  # a map of the group has none
+    is_muted: bool = False  # as a test that is not significant is
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def list_scenes(stored: Stored, recordings: Recordings) -> list[Scene]:
         verdict = one.shown.unit + (
             " where significant" if one.found else ", not significant"
         )
-        shown = Shown(verdict, stored.path / GROUP, one.shown)
+        shown = Shown(verdict, stored.path / GROUP, one.shown, is_muted=not one.found)
         scenes.append(Scene("Tests", one.title, [shown], "test", one))
     owners: dict[str, Recordings] = defaultdict(list)
     for folder, record in recordings:

@@ -54,7 +54,7 @@ class Viewer:
             dict(
                 label=one.label,
                 map=self._once(_key(one), partial(self._pack_map, one)),
-                isMuted=scene.finding is not None and not scene.finding.found,
+                isMuted=one.is_muted,
             )
             for one in scene.maps
         ]

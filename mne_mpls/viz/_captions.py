@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -74,15 +75,10 @@ def chance_of(peak: Peak) -> str:
 
 
 def add_caption(ax: Axes, lines: Sequence[str]) -> None:
-    """Write lines under a picture."""
+    """Write lines under a picture. They take room below it, and may be wider."""
+    text = "\n".join(lines)
+    style: dict[str, Any] = dict(ha="center", va="top", ma="left", fontsize="small")
     ax.text(
-        0.5,
-        0,
-        "\n".join(lines),
-        transform=ax.transAxes,
-        parse_math=False,
-        ha="center",
-        va="top",
-        ma="left",
-        fontsize="small",
+        0.5, 0, text, transform=ax.transAxes, parse_math=False, in_layout=False, **style
     )
+    ax.text(0.5, 0, " \n" * text.count("\n") + " ", transform=ax.transAxes, **style)

@@ -1,5 +1,6 @@
 """Maps on the rendered cortex."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
@@ -142,7 +143,9 @@ def plot_cortex(
     marks = [
         _regions.Mark(
             rank,
-            describe(peak),
+            re.sub(
+                "[,;:] (?![-\\d]+[,)])", "\n    ", describe(peak)
+            ),  # a view is narrow
             *nearest_vertex(meshes, cortex.positions[rows[peak.index]]),
         )
         for rank, peak in enumerate(chosen, 1)

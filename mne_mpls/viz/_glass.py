@@ -1,10 +1,13 @@
 """Maximum-intensity projections inside the outline of a brain."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -33,6 +36,7 @@ _VIEWS = {
     "right": ("r", [1, 2], "PA"),
 }
 _LIMITS = np.array([[-80, 80], [-114, 82], [-76, 88]])  # mm
+_FULL_INCHES = 2.2  # a narrower view gets finer lines
 _FADE = 0.1  # of the colour scale
 
 
@@ -116,8 +120,6 @@ def plot_glass_brain(
 
 
 def _draw(ax: Axes, view: str, points: np.ndarray, colors: Colors) -> None:
-    from nilearn.plotting.glass_brain import plot_brain_schematics
-
     direction, plane, sides = _VIEWS[view]
     shown = _on_side(view, points) & (colors.values != 0)
     limits, radius = _LIMITS[plane], disc_radius(points)
@@ -131,12 +133,35 @@ def _draw(ax: Axes, view: str, points: np.ndarray, colors: Colors) -> None:
     ax.imshow(
         rgba, origin="lower", extent=tuple(limits.ravel()), interpolation="bilinear"
     )
-    plot_brain_schematics(ax, direction, alpha=0.5)
+    paths, edges, widths = _outline(direction)
+    weight = min(1.0, ax.bbox.width / ax.figure.dpi / _FULL_INCHES)
+    lines = PathCollection(
+        paths, facecolors="none", edgecolors=edges, linewidths=weight * widths, zorder=2
+    )
+    ax.add_collection(lines, autolim=False).set_in_layout(False)
     ax.set(
         xlim=limits[0][:: -1 if view == "left" else 1], ylim=limits[1], aspect="equal"
     )
     ax.set_axis_off()
     mark_sides(ax, sides)
+
+
+@cache
+def _outline(direction: str) -> tuple[list[Any], list[Any], np.ndarray]:
+    """Return nilearn's lines. As one collection, they draw many times faster."""
+    from nilearn.plotting.glass_brain import plot_brain_schematics
+
+    scratch = Figure().add_subplot()
+    plot_brain_schematics(scratch, direction, alpha=0.5)
+    patches = sorted(scratch.patches, key=lambda patch: patch.zorder)
+    return (
+        [
+            (patch.get_transform() - scratch.transData).transform_path(patch.get_path())
+            for patch in patches
+        ],
+        [patch.get_edgecolor() for patch in patches],
+        np.array([patch.get_linewidth() for patch in patches]),
+    )
 
 
 def _mark(ax: Axes, view: str, peaks: Sequence[Peak]) -> None:

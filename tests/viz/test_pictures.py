@@ -182,7 +182,7 @@ def test_pictures_and_reports_show_the_radius(surface):
     cortex = viz.plot_cortex(stc, surface, views="left", peaks=fit.peaks)
     for figure in (glass, cortex):
         texts = "".join(text.get_text() for text in figure.axes[0].texts)
-        assert f"{peak.region}, within {peak.radius:.0f} mm" in texts
+        assert peak.region in texts and f"within {peak.radius:.0f} mm" in texts
     report = mne.Report()
     mne_mpls.add_to_report(report, stc, fit, surface)
     page = "".join(report.html)
@@ -196,3 +196,10 @@ def test_the_overloads_have_the_keywords_of_plot_cortex():
     for name in ("stc", "fwd", "interactive", "return"):
         del hints[name]
     assert get_type_hints(_cortex._Keywords) == hints
+
+
+def test_the_glass_brains_outline_is_in_mni_space(evoked, volume):
+    stc = mne_mpls.apply_inverse_mpls(evoked, volume, "ridge")
+    ax = mne_mpls.viz.plot_glass_brain(stc, volume, views="axial").axes[0]
+    box = ax.collections[0].get_datalim(ax.transData)
+    np.testing.assert_allclose(box.extents, [-70, -106, 70, 73], atol=8)
