@@ -31,7 +31,7 @@ from .curves import peak_curves, region_curves, sensor_curves, span_of
 from .dots import lay_out
 from .findings import LEAST, Finding
 from .scenes import Scene, Shown, join, list_scenes
-from .wording import name_map, write_p
+from .wording import name_map, name_moment, write_p
 
 Drawing = Callable[[float], Figure]  # from a width in inches
 
@@ -147,22 +147,30 @@ def _muted(name: str) -> ListedColormap:
     return ListedColormap(0.3 * colors + 0.7 * 0.85)
 
 
-def _time_of(shown: Shown) -> tuple[float, float] | None:
-    """Return the window of a map whose peaks are those of its mean."""
-    return shown.described.window if shown.described.unit == "dB" else None
+def _time_of(shown: Shown) -> tuple[float, float] | float | None:
+    """Return what a map's peaks are of: a time, or for changes in dB the window."""
+    described = shown.described
+    if described.unit == "dB" or not described.window or not described.peaks:
+        return described.window
+    return described.peaks[0].time
+
+
+def _dated(title: str, shown: Shown) -> str:
+    is_moment = isinstance(_time_of(shown), float)
+    return f"{title}, {name_moment(shown.described)}" if is_moment else title
 
 
 def _map(
     stored: Stored, shown: Shown, title: str, views: tuple[str, ...], width: float
 ) -> Figure:
     style = _style(stored, shown)
-    if len(style["stc"].times) > 1 and not style["time"] and shown.described.peaks:
-        title += f", at {1000 * shown.described.peaks[0].time:.0f}\N{NO-BREAK SPACE}ms"
     plot, rows = (plot_cortex, 2) if views is _CORTEX else (plot_glass_brain, 1)
     if views is _GLASS and width < 5:
         views = ("sagittal", "coronal", "axial")
     columns = len(views) // rows
-    figure = _figure(width, rows * ((width - 0.7) / columns + 0.35) + 0.4, title)
+    figure = _figure(
+        width, rows * ((width - 0.7) / columns + 0.35) + 0.4, _dated(title, shown)
+    )
     axes = figure.subplots(rows, columns)
     plot(views=views, axes=axes, **style)
     return figure
@@ -175,11 +183,7 @@ def _comparison(stored: Stored, scene: Scene, width: float) -> Figure:
         " " * i: stored.estimate(one.folder, one.described)
         for i, one in enumerate(scene.maps)
     }
-    time: Any = _time_of(first)
-    title = scene.title
-    if time is None and first.record and first.described.window:
-        time = first.described.peaks[0].time
-        title += f", at {1000 * time:.0f}\N{NO-BREAK SPACE}ms"
+    title = _dated(scene.title, first)
     figure = _figure(width, count * (0.22 * width + 0.4) + 0.3, title)
     axes = figure.subplots(count, 3)
     for ax, one in zip(axes[:, 1], scene.maps, strict=True):
@@ -188,7 +192,7 @@ def _comparison(stored: Stored, scene: Scene, width: float) -> Figure:
         maps,
         stored.src,
         shared_scale=scene.kind != "methods",
-        time=time,
+        time=_time_of(first),
         axes=axes,
         unit=first.described.unit,
     )

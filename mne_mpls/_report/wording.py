@@ -54,6 +54,15 @@ def name_regions(peak: Peak) -> str:
     return named or peak.region or ""
 
 
+def name_moment(described: MapRecord) -> str:
+    """Say when a response's map is largest, and if that is where its window ends."""
+    time, (start, stop) = described.peaks[0].time, described.window or (0, 0)
+    is_edge = start < stop and min(time - start, stop - time) < 1e-6
+    return (
+        f"at {1000 * time:.0f}\N{NO-BREAK SPACE}ms" + " (the window's edge)" * is_edge
+    )
+
+
 def judge(described: MapRecord) -> str:
     """Say where a map's strongest source is, or that it has no clear one."""
     if not described.peaks:
@@ -61,7 +70,7 @@ def judge(described: MapRecord) -> str:
     peak = described.peaks[0]
     place = name_place(peak)
     if described.window and described.unit == "current":
-        place += f" at {1000 * peak.time:.0f} ms"
+        place += f" {name_moment(described)}"
     if peak.probability is None:
         return f"Largest in {place}."
     if not is_clear(peak):

@@ -11,7 +11,7 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure, SubFigure
 
 from .._sources.sources import Estimate, Sources
-from .._summaries.snapshot import take_snapshot
+from .._summaries.snapshot import snapshot_to_show
 from .._summaries.units import unit_of
 from .._utils.checks import check_number, check_option
 
@@ -44,7 +44,7 @@ def make_colors(
     cmap: str | Colormap | None,
 ) -> Colors:
     """Read the map. One with negative values gets a diverging scale about zero."""
-    values = take_snapshot(stc, sources, time).values
+    values = snapshot_to_show(stc, sources, time).values
     factor, label = unit_of(stc, unit)
     values = factor * values
     top = float(np.abs(values).max()) or 1.0

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from .._sources.sources import Estimate, ForwardLike, read_sources
 from .._summaries.fit import FitMPLS, rate_peaks
 from .._summaries.peaks import Peak, find_peaks
-from .._summaries.snapshot import take_snapshot
+from .._summaries.snapshot import snapshot_to_show
 from .._summaries.units import unit_of
 from .._utils.checks import check_type
 from ._captions import has_radius, is_clear
@@ -60,7 +60,7 @@ def add_to_report(
     check_type("report", report, mne.Report, "an mne.Report")
     check_type("fit", fit, FitMPLS, "the FitMPLS that return_fit=True gives")
     check_type("title", title, str | None, "text")
-    time = take_snapshot(stc, read_sources(fwd), time).time
+    time = snapshot_to_show(stc, read_sources(fwd), time).time
     peaks = rate_peaks(fit, find_peaks(stc, fwd, time=time, subjects_dir=subjects_dir))
     section = title or f"{fit.fitted.comment or 'Sources'} ({fit.method})"
     place: dict[str, Any] = dict(section=section, tags=("mpls",))
@@ -83,7 +83,7 @@ def draw_fit(
     subjects_dir: str | Path | None,
 ) -> dict[str, Figure]:
     """Draw a map and its fit to the data at one time, and give each its caption."""
-    time = take_snapshot(stc, read_sources(fwd), time).time
+    time = snapshot_to_show(stc, read_sources(fwd), time).time
     name = "Map" if "band" in fit.settings else f"Map at {1000 * time:.0f} ms"
     return {
         name: plot_glass_brain(
