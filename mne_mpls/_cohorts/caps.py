@@ -46,7 +46,7 @@ class Caps:
         if callable(fwd):
             self._make = fwd
             self._caps = {
-                key: attempt(lambda one: _describe(read_info(one)), subject)
+                key: attempt(lambda one: describe_cap(read_info(one)), subject)
                 for key, subject in subjects.items()
             }
         else:
@@ -106,7 +106,7 @@ class Caps:
         return self._kept[cap]
 
 
-def _describe(info: mne.Info) -> tuple:
+def describe_cap(info: mne.Info) -> tuple:
     """Return all that tells one cap from another."""
     channels = [
         (

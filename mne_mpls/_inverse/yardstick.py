@@ -2,7 +2,6 @@
 
 import mne
 import numpy as np
-from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from .._sensors.baseline import find_baseline, find_window
 from .._sensors.montage import is_referential, read_montage
@@ -63,7 +62,7 @@ def _apply(
     else:
         noise_cov = noise_cov.copy()
         noise_cov["names"] = [names.get(name, name) for name in noise_cov["names"]]
-    inverse = make_inverse_operator(
+    inverse = mne.minimum_norm.make_inverse_operator(
         evoked.info,
         fwd,
         noise_cov,
@@ -71,6 +70,8 @@ def _apply(
         depth=None,
         verbose="error",  # a forward's electrodes need not be where the file's are
     )
-    stc = apply_inverse(evoked, inverse, LAMBDA2, "eLORETA", verbose="error")
+    stc = mne.minimum_norm.apply_inverse(
+        evoked, inverse, LAMBDA2, "eLORETA", verbose="error"
+    )
     stc.data = np.abs(stc.data)
     return stc

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 
 from .._results.images import AFFINE, SHAPE, find_voxels
 from .._results.results import Stored
+from .._sources.cortex import FARTHEST_MM, Cortex
 from .._sources.sources import read_sources
 from .._standard import anatomy
-from ..viz._glass import disc_radius
-from ..viz._meshes import FARTHEST_MM, Cortex
+from .._utils.spacing import disc_radius
 from .packing import pack
 
 

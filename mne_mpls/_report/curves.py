@@ -15,9 +15,9 @@ from .._results.results import Stored
 from .._results.tsv import read_tsv
 from .._sensors.bands import BANDS
 from .._sensors.montage import is_referential, read_montage
+from .._sensors.units import first_kind
 from .._summaries.units import UNITS
 from .._utils.texts import printable
-from ..viz._diagnostics import first_kind
 from .scenes import Shown
 
 TIME, FREQUENCY = "Time (ms)", "Frequency (Hz)"

@@ -22,10 +22,10 @@ from .._results.ledger import Ledger
 from .._results.results import Results, Stored, open_stored
 from .._sensors.names import listed
 from .._summaries.peaks import Peak
+from .._summaries.words import name_place
 from .._utils.texts import printable
 from .._utils.verbosity import shows_progress, use_verbose
 from ..viz import plot_comparison, plot_cortex, plot_glass_brain
-from ..viz._captions import name_place
 from .charts import draw_channels, draw_conditions, draw_dots
 from .curves import peak_curves, region_curves, sensor_curves, span_of
 from .dots import lay_out

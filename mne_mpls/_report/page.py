@@ -11,8 +11,7 @@ from .._results.layout import METHODS, REPORT, SIMULATED
 from .._results.ledger import Ledger
 from .._results.results import Results, Stored, open_stored
 from .._summaries.units import UNITS
-from ..viz._captions import has_radius, is_clear
-from ..viz._report import PEAK_LEGEND
+from .._summaries.words import PEAK_LEGEND, has_radius, is_clear
 from .anatomy import pack_anatomy
 from .dots import lay_out
 from .findings import LEVEL, list_findings

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from .._inverse.yardstick import ELORETA
 from .._results.records import MapRecord
 from .._summaries.peaks import Peak
-from ..viz._captions import chance_of, has_radius, is_clear, name_place
+from .._summaries.words import chance_of, has_radius, is_clear, name_place
 
 MODELS = dict(
     ridge="Ridge",

@@ -66,4 +66,4 @@ def to_nifti(image: np.ndarray, unit: str) -> bytes:
     nifti.set_qform(AFFINE, "mni")
     nifti.header.set_xyzt_units("mm")
     nifti.header["descrip"] = f"mne-mpls, {unit}"
-    return gzip.compress(nifti.to_bytes(), compresslevel=3, mtime=0)
+    return gzip.compress(nifti.to_bytes(), compresslevel=1, mtime=0)

@@ -1,13 +1,16 @@
 """The sources that all maps of a run lie on, and the files that a map becomes."""
 
-from dataclasses import dataclass, replace
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import mne
 import numpy as np
 from mne.transforms import invert_transform, transform_surface_to
 
+from .._cohorts.caps import describe_cap
 from .._inverse.operator import InverseMPLS, make_inverse_mpls
 from .._results.estimates import estimate_files, saved
 from .._results.images import Voxels, find_voxels, to_nifti
@@ -21,7 +24,7 @@ from .._summaries.peaks import Peak
 from .._summaries.snapshot import take_snapshot
 from .._summaries.units import unit_of
 from .._template.forward import make_template_forward
-from .._utils.warnings import collect_warnings
+from .._utils.warnings import collect_warnings, warn
 from .opening import read_models
 from .options import Options
 
@@ -31,6 +34,7 @@ _UNITS = dict(current="nAm", power="nAm^2", psd="nAm^2/Hz")
 _MEANS = ("power", "relative", "dB")
 # The template's sources are the same under any cap.
 _ANY_CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_T = TypeVar("_T")
 _Options = TypeVar("_Options", bound=Options)
 
 
@@ -41,17 +45,33 @@ class Head(Generic[_Options]):
     options: _Options
     own: mne.Forward | None
     noise_cov: mne.Covariance | None
+    _last: threading.local = field(default_factory=threading.local)
 
     def forward_for(self, info: mne.Info) -> mne.Forward:
-        """Return the model for a recording's channels."""
+        """Return the model for a recording's channels, which must not be changed."""
         options = self.options
-        return self.own or make_template_forward(
-            info, options.kind, head=options.head, positions=options.positions
+        style: dict[str, Any] = dict(head=options.head, positions=options.positions)
+        return self.own or self._keep(
+            "forward", info, lambda: make_template_forward(info, options.kind, **style)
         )
 
     def inverse_for(self, info: mne.Info) -> InverseMPLS:
         """Prepare that model."""
-        return make_inverse_mpls(info, self.forward_for(info), self.noise_cov)
+        fwd = self.forward_for(info)
+        return self._keep(
+            "inverse", info, lambda: make_inverse_mpls(info, fwd, self.noise_cov)
+        )
+
+    def _keep(self, name: str, info: mne.Info, make: Callable[[], _T]) -> _T:
+        """Make a model once for a run of recordings with one cap, but warn for each."""
+        cap = describe_cap(info), tuple(info["bads"])
+        if getattr(self._last, name, (None,))[0] != cap:
+            with collect_warnings() as caught:
+                setattr(self._last, name, (cap, make(), caught))
+        _, made, caught = getattr(self._last, name)
+        for text in caught:
+            warn(text)
+        return made
 
     @cached_property
     def forward(self) -> mne.Forward:
@@ -116,7 +136,11 @@ class Head(Generic[_Options]):
             unit=unit,
             peaks=[replace(p, region=self.labelled.names[p.index]) for p in peaks],
             regions={
-                name: (sizes[own].mean(), max(sizes[own], key=abs), len(own))
+                name: (
+                    sizes[own].mean(),
+                    sizes[own[abs(sizes[own]).argmax()]],
+                    len(own),
+                )
                 for name, own in self.members.items()
             },
         )

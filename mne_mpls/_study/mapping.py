@@ -18,10 +18,10 @@ from .._results.records import RecordingRecord
 from .._sources.sources import Estimate
 from .._summaries.fit import FitMPLS
 from .._summaries.peaks import Peak, find_peaks
+from .._summaries.words import describe_fit
 from .._utils.texts import explain, one_line
 from .._utils.verbosity import use_verbose
 from .._utils.warnings import collect_warnings, warn
-from ..viz._report import describe_fit
 from .entry import Entry
 from .group.subjects import GroupValues
 from .head import Head, get_head

@@ -12,10 +12,10 @@ from .._results.records import Sensors
 from .._results.tsv import to_tsv
 from .._sensors.montage import read_montage
 from .._sensors.recording import each_epoch, good_spans, read, split
+from .._sensors.units import first_kind
 from .._sensors.wiring import sensor_positions, wire
 from .._standard.anatomy import head_to_template
 from .._summaries.fit import FitMPLS
-from ..viz._diagnostics import first_kind
 from .mapping import Mapped
 from .opening import Data
 

@@ -12,3 +12,11 @@ def grid_spacing(points: np.ndarray, *, neighbour: int = 1, every: int = 1) -> f
     if len(points) <= neighbour:
         return 0.0
     return float(np.median(KDTree(points).query(points[::every], [neighbour + 1])[0]))
+
+
+def disc_radius(points: np.ndarray) -> float:
+    """Return the radius of discs, one a source, that leave no gaps."""
+    if len(points) < 10:
+        return 5.0
+    spacing = grid_spacing(points, neighbour=3, every=5)
+    return float(np.clip(0.72 * spacing, 3.5, 12))

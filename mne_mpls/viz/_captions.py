@@ -15,7 +15,6 @@ from .._utils.checks import check_count, check_type
 from ._common import Colors
 
 _PEAK_MM, _FAINTEST = 15.0, 0.1  # as find_peaks has them
-_WIDEST_MM = 100.0  # a larger radius holds most of the brain, and places nothing
 
 
 def choose_peaks(
@@ -42,36 +41,6 @@ def choose_peaks(
         for i, name in zip(found, names, strict=True)
         if name is not None
     ]
-
-
-def describe(peak: Peak) -> str:
-    """Describe a peak by its region or place, and by how sure it is."""
-    if peak.probability is None:
-        return name_place(peak)
-    if not is_clear(peak):
-        return f"{name_place(peak)}: no clear source"
-    within = f", within {peak.radius:.0f} mm" if has_radius(peak) else ""
-    return f"{name_place(peak)}{within}; {chance_of(peak)} to be real"
-
-
-def name_place(peak: Peak) -> str:
-    """Return a peak's region, or else its coordinates."""
-    return peak.region or "MNI ({:z.0f}, {:z.0f}, {:z.0f})".format(*peak.mni)
-
-
-def is_clear(peak: Peak) -> bool:
-    """Tell whether a peak is more likely to be a source than a ghost."""
-    return peak.probability is None or peak.probability >= 0.5
-
-
-def has_radius(peak: Peak) -> bool:
-    """Tell whether a peak's radius says where a source is."""
-    return is_clear(peak) and peak.radius is not None and peak.radius <= _WIDEST_MM
-
-
-def chance_of(peak: Peak) -> str:
-    """Return a peak's probability, which rounding must not make certain."""
-    return f"{min(peak.probability or 0, 0.99):.0%} likely"
 
 
 def add_caption(ax: Axes, lines: Sequence[str]) -> None:

@@ -10,11 +10,13 @@ from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from mne.utils import logger
 
+from .._sources.cortex import find_cortex
 from .._sources.sources import Estimate, SourcesLike, read_sources
 from .._summaries.peaks import Peak
+from .._summaries.words import describe
 from .._utils.checks import check_option
 from . import _regions, _render
-from ._captions import choose_peaks, describe
+from ._captions import choose_peaks
 from ._common import (
     AxesLike,
     Colors,
@@ -24,7 +26,7 @@ from ._common import (
     make_colors,
     mark_sides,
 )
-from ._meshes import Mesh, find_cortex, make_meshes, nearest_vertex, outline
+from ._meshes import Mesh, make_meshes, nearest_vertex, outline
 
 if TYPE_CHECKING:
     import pyvista

@@ -9,12 +9,11 @@ from scipy.spatial.distance import cdist
 
 from .._sensors.montage import is_referential, read_montage
 from .._sensors.names import EARS, has_position, read_labels
+from .._sensors.units import SENSOR_UNITS
 from .._sensors.wiring import sensor_positions, wire
 from .._sources.sources import ForwardLike, as_forward
 from .._summaries.fit import FitMPLS
 from .._utils.checks import check_array, check_type
-
-SENSOR_UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
 
 
 def plot_fit(fit: FitMPLS, fwd: ForwardLike, *, time: float | None = None) -> Figure:
@@ -82,14 +81,6 @@ def plot_fit(fit: FitMPLS, fwd: ForwardLike, *, time: float | None = None) -> Fi
     if np.isfinite(fit.alpha):
         _draw_curve(figure.add_subplot(grid[0, 3]), fit)
     return figure
-
-
-def first_kind(info: mne.Info, used: list[str]) -> tuple[list[str], float, str]:
-    """Return the channels of one type, EEG if there is any, and their unit."""
-    types = info.get_channel_types(used)
-    kind = next(kind for kind in SENSOR_UNITS if kind in types)
-    picks = [name for name, own in zip(used, types, strict=True) if own == kind]
-    return picks, *SENSOR_UNITS[kind]
 
 
 def _located(info: mne.Info, fwd: mne.Forward) -> mne.Info:

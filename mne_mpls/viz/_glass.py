@@ -15,8 +15,9 @@ from scipy.ndimage import gaussian_filter, maximum_filter
 
 from .._sources.sources import Estimate, SourcesLike, read_sources
 from .._summaries.peaks import Peak
-from .._utils.spacing import grid_spacing
-from ._captions import add_caption, choose_peaks, describe, has_radius
+from .._summaries.words import describe, has_radius
+from .._utils.spacing import disc_radius
+from ._captions import add_caption, choose_peaks
 from ._common import (
     AxesLike,
     Colors,
@@ -190,14 +191,6 @@ def _mark(ax: Axes, view: str, peaks: Sequence[Peak]) -> None:
 
 def _on_side(view: str, points: np.ndarray) -> np.ndarray:
     return {"left": -1, "right": 1}.get(view, 0) * points[:, 0] >= 0
-
-
-def disc_radius(points: np.ndarray) -> float:
-    """Return the radius of discs, one a source, that leave no gaps."""
-    if len(points) < 10:
-        return 5.0
-    spacing = grid_spacing(points, neighbour=3, every=5)
-    return float(np.clip(0.72 * spacing, 3.5, 12))
 
 
 def _project(

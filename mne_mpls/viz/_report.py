@@ -14,16 +14,11 @@ from .._summaries.fit import FitMPLS, rate_peaks
 from .._summaries.peaks import Peak, find_peaks
 from .._summaries.snapshot import snapshot_to_show
 from .._summaries.units import unit_of
+from .._summaries.words import PEAK_LEGEND, describe_fit, has_radius, is_clear
 from .._utils.checks import check_type
-from ._captions import has_radius, is_clear
 from ._diagnostics import plot_fit
 from ._glass import plot_glass_brain
 
-PEAK_LEGEND = (
-    "The radius says where: nine times in ten, a source lies within that distance of "
-    "the peak. The chance says whether: it is how likely the peak is to be real, which "
-    "means that a source lies within 30 mm of it. Under 50%, there is no clear source."
-)
 _MOST_PEAKS = 10
 
 
@@ -90,17 +85,6 @@ def draw_fit(
             stc, fwd, time=time, peaks=peaks, subjects_dir=subjects_dir
         ),
         "Fit and selection": plot_fit(fit, fwd, time=time),
-    }
-
-
-def describe_fit(fit: FitMPLS) -> dict[str, Any]:
-    """Return a fit's settings and outcome, as plain values."""
-    return fit.settings | {
-        "alpha used": f"{fit.alpha:.3g}",
-        "explained variance": f"{fit.explained_variance:.1%}",
-        "converged": f"{fit.converged} (gap {fit.gap:.1e})",
-        "rank": fit.rank,
-        "channels": fit.ch_names,
     }
 
 
