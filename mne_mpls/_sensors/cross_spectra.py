@@ -7,7 +7,9 @@ from typing import Any
 import mne
 import numpy as np
 from mne.time_frequency import CrossSpectralDensity
-from scipy.signal import ShortTimeFFT, get_window
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft
+from scipy.signal import get_window
 
 from .._utils.arrays import factorise
 from .._utils.checks import check_memory, check_number, check_type
@@ -116,18 +118,18 @@ class Recording:
     def _segments(self, channels: Channels, index: np.ndarray) -> Iterator[np.ndarray]:
         """Yield Fourier coefficients (bins, rank, segments), many segments at once."""
         window = get_window("hann", self.length)
-        sfreq = self.inst.info["sfreq"]
-        stft = ShortTimeFFT(
-            window, self.length // 2, sfreq, fft_mode="onesided2X", scale_to="psd"
-        )
+        # Each bin but the first and the last also stands for its negative frequency.
+        sides = np.where((index == 0) | (2 * index == self.length), 1, 2)
+        scale = np.sqrt(sides / (self.inst.info["sfreq"] * window @ window))
         held: list[np.ndarray] = []
         for data in self._pieces():
             data = channels.whiten(data, self.inst.ch_names)
-            n_segments = (data.shape[1] - self.length) // stft.hop + 1
-            spectra = stft.stft_detrend(
-                data, "constant", 0, n_segments, k_offset=stft.m_num_mid
-            )
-            held.append(spectra[:, index].swapaxes(0, 1))
+            cuts = sliding_window_view(data, self.length, axis=1)[
+                :, :: self.length // 2
+            ]
+            cuts = cuts - cuts.mean(axis=2, keepdims=True)
+            cuts *= window
+            held.append((rfft(cuts)[..., index] * scale).transpose(2, 0, 1))
             if sum(part.shape[2] for part in held) >= _SEGMENTS:
                 yield np.concatenate(held, axis=2)
                 held = []

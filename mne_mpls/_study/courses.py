@@ -1,5 +1,6 @@
 """Keep the courses of regions and peaks, over time or frequency, and measure them."""
 
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -34,18 +35,19 @@ def add_table(
     """Add a table with a column a course, and return its file's name."""
     record, file = result.record, f"{result.stem(name)}.tsv"
     keys = ["recording", "subject", "group", "condition"]
-    keys += ["band"] * bool(blocks[0].band) + [axis]
-    names = [f"{one} (region)" if one in keys else one for one in columns]
-    rows = (
-        dict(recording=record.recording, subject=record.subject, group=record.group)
-        | {"condition": block.condition, "band": block.band, axis: round(place, 9)}
-        | dict(zip(names, values, strict=True))
-        for block in blocks
-        for place, values in zip(
-            block.axis.tolist(), block.values.T.tolist(), strict=True
-        )
-    )
-    result.files[file] = to_tsv([*keys, *names], rows)
+    keys += ["band"] * bool(blocks[0].band)
+    names = [f"{one} (region)" if one in [*keys, axis] else one for one in columns]
+    parts, numbers = [to_tsv([*keys, axis, *names], [])], b"\t%.6g" * len(names) + b"\n"
+    for block in blocks:  # a cell at a time would take longer than the maps do
+        whose = to_tsv(keys, [vars(record) | vars(block)]).partition(b"\n")[2][:-1]
+        parts += [
+            whose + b"\t%.9g" % round(place, 9) + numbers % tuple(values)
+            for place, values in zip(
+                block.axis.tolist(), block.values.T.tolist(), strict=True
+            )
+        ]
+    content = b"".join(parts).removeprefix(BOM_UTF8)
+    result.files[file] = content if content.isascii() else BOM_UTF8 + content
     return file
 
 
