@@ -1,0 +1,160 @@
+"""Components, waveforms, the aperiodic part and induced power, on real recordings.
+
+Usage: python benchmarks/timecourses.py [components] [waveforms] [aperiodic] [induced]
+"""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+
+import mne
+import numpy as np
+from heads import DATA
+from mne.minimum_norm import make_inverse_operator, source_band_induced_power
+from scipy.spatial.distance import cdist
+from specparam import SpectralModel
+from threadpoolctl import threadpool_limits
+from timing import once, peak_memory, write_table
+
+import mne_mpls
+from mne_mpls._inverse.region_spectra import compute_region_spectra
+from mne_mpls._sources.regions import find_regions
+from mne_mpls._sources.sources import read_sources
+
+HANDS = [(-40, -25, 55), (40, -25, 55)]
+
+
+def random_average(
+    data: np.ndarray, length: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the mean of 60 stretches that nothing is locked to."""
+    starts = rng.integers(0, 0.95 * data.shape[1] - length, 60)
+    return np.mean([data[:, i : i + length] for i in starts], axis=0)
+
+
+def components() -> Iterator[tuple]:
+    """Count false components, in recordings that the thresholds were not set on."""
+    rng = np.random.default_rng(1)
+    names = [f"rest-eegmat/Subject0{i}_1.edf" for i in (0, 2, 3, 4, 6, 7)]
+    raws = [mne.io.read_raw(DATA / name, preload=True) for name in names]
+    for highpass in (0.1, 1.0):
+        filtered = [raw.copy().filter(highpass, 30).get_data() for raw in raws]
+        shares = []
+        for before in (0.1, 0.2, 0.5):
+            length = round((before + 0.6) * raws[0].info["sfreq"])
+            averages = [
+                mne.EvokedArray(mean, raws[0].info, -before, baseline=(None, 0))
+                for data in filtered
+                for mean in (random_average(data, length, rng) for _ in range(50))
+            ]
+            found = [bool(mne_mpls.find_components(one)) for one in averages]
+            shares.append(f"{np.mean(found):.1%}")
+        yield f"{highpass:g} Hz", *shares
+
+
+def waveforms() -> Iterator[tuple]:
+    """Recover two sources 50 mm and 20 ms apart, simulated in another head."""
+    head, rng = np.load(DATA / "head-new-york/leadfield.npz"), np.random.default_rng(1)
+    gain, places = head["gain"].astype(float), head["sources"]
+    raw = mne.io.read_raw(DATA / "rest-eegmmidb/S003R01.edf", preload=True).filter(
+        1, 30
+    )
+    raw.rename_channels(lambda name: name.strip(".").lower())
+    shared = [i for i, n in enumerate(head["names"]) if n.lower() in raw.ch_names]
+    info = mne.create_info(head["names"][shared].tolist(), raw.info["sfreq"], "eeg")
+    background = raw.get_data([name.lower() for name in info.ch_names])
+    inverse = mne_mpls.make_inverse_mpls(info, mne_mpls.make_template_forward(info))
+    times = np.arange(-32, 64) / info["sfreq"]
+    for width in (0.012, 0.02):
+        truth, scores = np.exp(-(((times - [[0.15], [0.17]]) / width) ** 2) / 2), []
+        for _ in range(20):
+            first = places[rng.integers(len(places))]
+            second = rng.choice(places[abs(cdist([first], places)[0] - 50) < 2])
+            near = cdist([first, second], places) < 8
+            fields = [gain[shared][:, n].sum(axis=1) @ rng.normal(size=3) for n in near]
+            signal = np.transpose([f / f.std() for f in fields]) @ truth
+            noise = random_average(background, len(times), rng)
+            signal *= 10 * (noise - noise.mean(axis=0)).std() / signal.std(axis=0).max()
+            evoked = mne.EvokedArray(signal + noise, info, times[0])
+            peaks = mne_mpls.apply_inverse_mpls(
+                evoked, inverse, tmin=0.13, tmax=0.19, return_fit=True
+            )[1].peaks
+            found = mne_mpls.extract_label_time_course_mpls(evoked, inverse, peaks).data
+            nearest = cdist([first, second], [p.mni for p in peaks]).argmin(axis=1)
+            scores += list(abs(np.corrcoef(found[nearest], truth).diagonal(2)))
+        share = np.mean(np.array(scores) >= 0.9)
+        yield f"{1000 * width:g} ms", f"{np.median(scores):.2f}", f"{share:.0%}"
+
+
+def aperiodic() -> Iterator[tuple]:
+    """Compare with specparam, on every fourth region of eight resting adults."""
+    model = SpectralModel(
+        peak_width_limits=(1, 12), max_n_peaks=6, min_peak_height=0.1, verbose=False
+    )
+    ours, theirs = [], []
+    for i in range(8):
+        raw = mne.io.read_raw(DATA / f"rest-eegmat/Subject0{i}_1.edf")
+        fwd = mne_mpls.make_template_forward(raw.info)
+        regions = list(find_regions(read_sources(fwd), None, None).values())[i % 4 :: 4]
+        (found,) = compute_region_spectra([raw], fwd, regions)
+        ours += zip(
+            found.law.offset + 22, found.law.exponent, found.alpha_peaks, strict=True
+        )
+        for density in 1e22 * found.density:
+            model.fit(found.freqs, density, [1, 40])
+            peaks = np.reshape(model.get_params("periodic"), (-1, 3))
+            alpha = peaks[(peaks[:, 0] >= 7) & (peaks[:, 0] <= 14)]
+            peak = alpha[alpha[:, 1].argmax(), 0] if len(alpha) else np.nan
+            theirs.append([*model.get_params("aperiodic"), peak])
+    names = ("Offset", "Exponent", "Peak alpha (Hz)")
+    for name, a, b in zip(names, np.transpose(ours), np.transpose(theirs), strict=True):
+        a, b = (own[np.isfinite(a + b)] for own in (a, b))
+        values = [*np.quantile(abs(a - b), [0.5, 0.9]), np.corrcoef(a, b)[0, 1]]
+        yield name, len(a), *(f"{value:.2f}" for value in values)
+
+
+def induced() -> Iterator[tuple]:
+    """Map the fall of 8 to 26 Hz while a fist is closed, and race MNE."""
+    paths = sorted((DATA / "movement").glob("*.edf"))
+    raw = mne.concatenate_raws([mne.io.read_raw(path, preload=True) for path in paths])
+    raw.set_eeg_reference(projection=True)
+    events = mne.events_from_annotations(raw, dict(T1=1, T2=2))[0]
+    epochs = mne.Epochs(raw, events, None, -3, 4, baseline=None, preload=True)
+    fwd, bands = mne_mpls.make_template_forward(raw.info), {"x": (8, 26)}
+
+    def ours(trials: mne.Epochs) -> mne.SourceEstimate:
+        call = mne_mpls.compute_induced_power_mpls
+        return call(trials, fwd, bands, baseline=(-2.5, -0.5))["x"]
+
+    def theirs(trials: mne.Epochs) -> mne.SourceEstimate:
+        cov = mne.make_ad_hoc_cov(trials.info)
+        inverse = make_inverse_operator(trials.info, fwd, cov, loose=1.0)
+        # Four wavelets, and a sample every 25 ms as ours has: less than its default.
+        options = dict(df=6, decim=4, baseline=(-2.5, -0.5), baseline_mode="logratio")
+        trials = trials.copy().subtract_evoked()
+        return 10 * source_band_induced_power(trials, inverse, bands, **options)["x"]
+
+    for name, call in (("Ours", ours), ("MNE, dSPM", theirs)):
+        seconds, stc = once(partial(call, epochs))
+        fall = stc.copy().crop(0.5, 3.5).mean().data[:, 0]
+        distance = cdist(read_sources(fwd).mni()[[fall.argmin()]], HANDS).min()
+        memory = [peak_memory(partial(call, some)) for some in (epochs[:10], epochs)]
+        yield name, f"{fall.min():.1f}", f"{distance:.0f}", seconds, *memory
+
+
+TABLES = dict(
+    components=(components, "High-pass", "Baseline of 0.1 s", "0.2 s", "0.5 s"),
+    waveforms=(waveforms, "Width (SD)", "Median correlation", "0.9 or more"),
+    aperiodic=(aperiodic, "", "Spectra", "Median difference", "90% within", "r"),
+    induced=(
+        *(induced, "", "Largest fall (dB)", "From a hand area (mm)", "Time (s)"),
+        *("Memory, 10 epochs (MB)", "All epochs"),
+    ),
+)
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    with threadpool_limits(1):
+        for key in sys.argv[1:] or TABLES:
+            rows, *header = TABLES[key]
+            write_table(f"timecourses_{key}", header, rows())
