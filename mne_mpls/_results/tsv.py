@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._utils.texts import printable
@@ -26,8 +27,23 @@ def to_tsv(header: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerow(map(_cell, header))
     writer.writerows([_cell(row[name]) for name in header] for row in rows)
-    # Without the mark, spreadsheets misread whatever is not ASCII.
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+    return _encode(text.getvalue())
+
+
+def numbers_to_tsv(
+    header: Sequence[str], blocks: Iterable[tuple[Sequence[str], np.ndarray]]
+) -> bytes:
+    """Return a long table quickly, from arrays and the names that begin their rows."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    for names, values in blocks:
+        start = io.StringIO()
+        csv.writer(start, writer.dialect).writerow([*map(_cell, names), 0])
+        form = start.getvalue()[:-2].replace("%", "%%")
+        form += "\t".join(["%.6g"] * values.shape[1]) + "\n"
+        text.writelines(form % tuple(row) for row in values.tolist())
+    return _encode(text.getvalue())
 
 
 def read_tsv(path: Path) -> pd.DataFrame:
@@ -43,6 +59,11 @@ def read_tsv(path: Path) -> pd.DataFrame:
     for name in table.columns.intersection(_NAMES):
         table[name] = [_unguarded(cell) for cell in table[name].fillna("")]
     return table.rename(columns=_unguarded)
+
+
+def _encode(text: str) -> bytes:
+    # Without the mark, spreadsheets misread whatever is not ASCII.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def _cell(value: Any) -> str:

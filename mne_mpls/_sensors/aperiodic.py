@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from .._utils.checks import check_array
+from .._utils.turns import find_turns
 from .cross_spectra import Recording
 
 _RANGE = (1.0, 40.0)  # Hz
@@ -94,7 +94,7 @@ def find_alpha_peaks(
     noise = np.sqrt(_MISFIT**2 + np.minimum(1, 2 * (bell**2).sum(axis=0)) / samples)
     found = np.full(len(density), np.nan)
     for i, (own, floor) in enumerate(zip(excess, 3 * noise * aperiodic, strict=True)):
-        peaks = find_peaks(own, height=floor)[0]
+        peaks = find_turns(own, floor)
         if len(peaks := peaks[within(freqs[peaks], np.array(ALPHA_RANGE))]):
             top = peaks[own[peaks].argmax()]
             left, middle, right = own[top - 1 : top + 2]  # a parabola through these

@@ -7,9 +7,9 @@ from itertools import pairwise
 import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks, peak_prominences
 
 from .._utils.checks import check_type
+from .._utils.turns import find_turns, prominence
 from .baseline import find_baseline
 from .channels import check_data
 from .montage import read_montage
@@ -99,18 +99,18 @@ def _segment(Y: np.ndarray, quiet: np.ndarray) -> list[tuple[int, int, int, floa
     free = samples > quiet[-1] if is_first else samples < quiet[0]
     swings = _swings(Y, quiet)
     score = free * np.sqrt(swings.clip(1) * size / _drift(Y, quiet))
-    peaks = find_peaks(size)[0]
+    peaks = find_turns(size)
     if not (score[peaks] > _CLEAR).any():
         return []
     peaks = peaks[score[peaks] > _LIKELY]
-    dips = peak_prominences(np.pad(size, 1), peaks + 1)[0]  # an end is no rise
+    dips = np.array([prominence(size, peak) for peak in peaks])
     distinct = dips > (_DIP * size[peaks]).clip(1)
     for left, right in pairwise(peaks[distinct]):
         free[left + size[left:right].argmin()] = False
     # Noise that differs from sample to sample must not pass for a turning field.
     clean, found = np.sqrt((size**2 - 2 * _change(Y[:, quiet], 1)).clip(0)), []
     # On the slope of a larger wave, a component may be a shoulder and no more.
-    shoulders = find_peaks(swings, height=_CLEAR)[0]
+    shoulders = find_turns(swings, _CLEAR)
     shoulders = shoulders[score[shoulders] > _CLEAR]
     for peak in [
         *sorted(peaks, key=lambda i: -size[i]),

@@ -9,7 +9,6 @@ import numpy as np
 from mne.time_frequency import CrossSpectralDensity
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
-from scipy.signal import get_window
 
 from .._utils.arrays import factorise
 from .._utils.checks import check_memory, check_number, check_type
@@ -117,7 +116,7 @@ class Recording:
 
     def _segments(self, channels: Channels, index: np.ndarray) -> Iterator[np.ndarray]:
         """Yield Fourier coefficients (bins, rank, segments), many segments at once."""
-        window = get_window("hann", self.length)
+        window = np.hanning(self.length + 1)[:-1]
         # Each bin but the first and the last also stands for its negative frequency.
         sides = np.where((index == 0) | (2 * index == self.length), 1, 2)
         scale = np.sqrt(sides / (self.inst.info["sfreq"] * window @ window))

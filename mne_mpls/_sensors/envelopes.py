@@ -6,7 +6,6 @@ from math import ceil
 
 import numpy as np
 from scipy import fft
-from scipy.signal import get_window
 
 _CYCLES = 3.0  # of a band's lowest frequency, that its filter lasts at least
 _SHARPNESS = 2.0  # its duration times the band's width, at least
@@ -34,7 +33,7 @@ class Envelope:
         low, high = band_edges(edges)
         half = ceil(filter_duration(edges) * sfreq / 2)
         lags = np.arange(-half, half + 1) / sfreq
-        taper = get_window("hann", len(lags) + 2, fftbins=False)[1:-1]
+        taper = np.hanning(len(lags) + 2)[1:-1]
         kernel = np.sinc((high - low) * lags) * np.exp(1j * np.pi * (low + high) * lags)
         kernel *= taper
         for trend in (np.ones(len(lags)), lags):  # offsets and drifts are far larger

@@ -1,14 +1,13 @@
 """Keep the courses of regions and peaks, over time or frequency, and measure them."""
 
-from codecs import BOM_UTF8
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from .._results.records import Amplitude, MapRecord
-from .._results.tsv import to_tsv
+from .._results.tsv import numbers_to_tsv
+from .._utils.turns import find_turns
 from .mapping import Mapped
 
 # With more, a peak is followed in its own condition only, as the pairs are too many.
@@ -37,17 +36,16 @@ def add_table(
     keys = ["recording", "subject", "group", "condition"]
     keys += ["band"] * bool(blocks[0].band)
     names = [f"{one} (region)" if one in [*keys, axis] else one for one in columns]
-    parts, numbers = [to_tsv([*keys, axis, *names], [])], b"\t%.6g" * len(names) + b"\n"
-    for block in blocks:  # a cell at a time would take longer than the maps do
-        whose = to_tsv(keys, [vars(record) | vars(block)]).partition(b"\n")[2][:-1]
-        parts += [
-            whose + b"\t%.9g" % round(place, 9) + numbers % tuple(values)
-            for place, values in zip(
-                block.axis.tolist(), block.values.T.tolist(), strict=True
+    result.files[file] = numbers_to_tsv(
+        [*keys, axis, *names],
+        (
+            (
+                [(vars(record) | vars(block))[key] for key in keys],
+                np.column_stack([block.axis.round(9), block.values.T]),
             )
-        ]
-    content = b"".join(parts).removeprefix(BOM_UTF8)
-    result.files[file] = content if content.isascii() else BOM_UTF8 + content
+            for block in blocks
+        ),
+    )
     return file
 
 
@@ -115,7 +113,7 @@ def _measure(block: Courses, described: MapRecord) -> list[tuple[float, float]]:
     measures = []
     for values in block.values[:, first : last + 1]:
         upright = values * np.sign(values.mean())
-        turns = find_peaks(upright, height=0)[0]
+        turns = find_turns(upright, 0)
         top = turns[upright[turns].argmax()] if len(turns) else upright.argmax()
         measures.append((float(block.axis[first + top]), float(values.mean())))
     return measures

@@ -121,6 +121,7 @@ def _map_changes(result: Mapped, head: Head[InducedOptions]) -> None:
             )
             add_peak_courses(result, described, at_peaks)
             means = np.array([own.data[r].mean(axis=0) for r in head.members.values()])
+            means = means.reshape(-1, len(own.times))  # there may be no atlas
             tables.append(Courses(state.condition, own.times, means, band))
             add_region_measures(result, described, head.members, tables[-1])
     if regions := list(head.members):

@@ -9,7 +9,7 @@ from mne.transforms import apply_trans
 from .._inverse.operator import InverseMPLS
 from .._results.estimates import saved
 from .._results.records import Sensors
-from .._results.tsv import to_tsv
+from .._results.tsv import numbers_to_tsv
 from .._sensors.montage import read_montage
 from .._sensors.recording import each_epoch, good_spans, read, split
 from .._sensors.units import first_kind
@@ -76,10 +76,9 @@ def add_spectra(result: Mapped, condition: str, data: Data, used: list[str]) -> 
         return
     density = 2 * total / (count * sfreq * (taper @ taper))
     header = ["frequency", *picks]
-    table = np.column_stack([freqs[shown], density.T]).tolist()
+    table = np.column_stack([freqs[shown], density.T])
     name = result.stem(f"channel spectra {condition}") + ".tsv"
-    lines = (dict(zip(header, row, strict=True)) for row in table)
-    result.files[name] = to_tsv(header, lines)
+    result.files[name] = numbers_to_tsv(header, [((), table)])
     result.record.sensors.spectra[condition] = name
 
 

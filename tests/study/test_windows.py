@@ -138,6 +138,15 @@ def test_bad_options(arguments, message, file, own, tmp_path):
     assert outcome.status == 1 and message in outcome.err
 
 
+@pytest.mark.usefixtures("no_report")
+def test_any_name_survives_the_table_of_waveforms(file, own, tmp_path):
+    evoked = mne.read_evokeds(file, 0)
+    evoked.comment = name = '=50% "größer"'
+    evoked.save(file, overwrite=True)
+    results = run_erp_study(file, tmp_path / "out", windows=WINDOWS, forward=own[1])
+    assert set(results.get_table("maps/one-ave/waveforms")["condition"]) == {name}
+
+
 def test_noise_has_no_components_to_map(info, own, tmp_path):
     noise = 1e-6 * np.random.default_rng(0).standard_normal((19, 150))
     mne.EvokedArray(noise, info, -0.2).save(path := tmp_path / "noise-ave.fif")
