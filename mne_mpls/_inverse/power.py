@@ -136,8 +136,8 @@ def compute_band_power_mpls(
     inst : mne.io.Raw | mne.Epochs | mne.time_frequency.CrossSpectralDensity | list
         The data. A Raw is read in pieces. What is annotated as bad is skipped, and no
         segment runs across a marked break. A list, such as one subject's conditions, is
-        solved with shared models, in which each recording counts alike, and without
-        the channels that are bad in any.
+        solved with shared models, in which each recording counts by its length, and
+        without the channels that are bad in any.
     fwd : mne.Forward | InverseMPLS
         The forward model.
     bands : dict | None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from statistics import harmonic_mean
 
 import numpy as np
 
@@ -58,12 +57,13 @@ class _Job:
 def observe(parts: Sequence[tuple[np.ndarray, float]]) -> Observation:
     """Reduce the mean of cross-spectra, each given with its number of samples.
 
-    Each counts alike. The mean does not know which recording is which, so the model
+    Each counts by those, or the model would adapt to the noise of a short recording and
+    make it look weaker. The mean does not know which recording is which, so the model
     that is learned from it favours no contrast.
     """
     powers, samples = zip(*parts, strict=True)
-    n_samples = max(1.0, len(parts) * harmonic_mean(samples))
-    return Observation(factorise(np.mean(powers, axis=0)), n_samples, None)
+    mean = np.average(powers, axis=0, weights=samples)
+    return Observation(factorise(mean), max(1.0, sum(samples)), None)
 
 
 def solve_spans(

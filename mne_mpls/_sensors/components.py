@@ -83,6 +83,7 @@ def find_components(evoked: mne.Evoked | Sequence[mne.Evoked]) -> list[Component
         own = Y[types == kind]
         level = np.sqrt(np.mean(own[:, quiet] ** 2))
         Y[types == kind] = own / (max(level, 1e-4 * np.abs(own).max()) or 1.0)
+    times = times.round(7)  # files hold the first in single precision
     return [
         Component(float(times[peak]), float(times[first]), float(times[last]), snr)
         for peak, first, last, snr in sorted(_segment(Y / np.sqrt(len(Y)), quiet))

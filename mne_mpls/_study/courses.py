@@ -41,7 +41,7 @@ def add_table(
         (
             (
                 [(vars(record) | vars(block))[key] for key in keys],
-                np.column_stack([block.axis.round(9), block.values.T]),
+                np.column_stack([block.axis.round(7), block.values.T]),
             )
             for block in blocks
         ),
