@@ -107,9 +107,9 @@ def _data(stored: Stored, records: list[RecordingRecord]) -> Iterator[str]:
         "low-pass": [high for (_, high), rate in bands if high < rate / 2],
     }
     if stated := [f"a {name} at {span(own)} Hz" for name, own in edges.items() if own]:
-        yield f"The filters that the data record are {_and(stated)}."
+        yield f"The data had {_and(stated)}."
     elif bands:
-        yield "The data record no filter."
+        yield "The files state no filter."
     yield from (step for one in records for own in one.usage for step in own.steps)
     yield from _amounts(records)
     if any(one.electrodes for one in sensors):

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from .._results.results import Stored
 from .._summaries.units import unit_of
@@ -72,9 +73,11 @@ class Viewer:
             key=scene.finding.key if scene.finding else "",
             panels=panels,
             slider=_slider(axes, scene.kind == "spectra"),
+            isSpectrum=scene.kind == "spectra",
+            isMean=scene.maps[0].described.unit == "dB",
             isOwnScale=scene.kind == "methods",
             least=LEAST.get(scene.maps[0].described.unit, 0),
-            threshold=1 if scene.finding and scene.finding.found else 20,
+            threshold=_threshold(scene),
         )
 
     def _once(self, key: tuple, pack: Callable[[], Block | None]) -> str | None:
@@ -99,6 +102,10 @@ class Viewer:
             moment = np.abs(values[peak]).argmax()
         most = _MOST_FRAMES if self._budget > 1e5 or is_spectrum else _FEWEST_FRAMES
         frames = np.union1d(_spread(len(x), most), [moment])
+        highest = float(np.abs(values).max())
+        if described.unit == "dB":  # whose mean the page takes from the frames
+            frames = _spread(len(x), most)
+            values = uniform_filter1d(values, -(-len(x) // len(frames)), mode="reflect")
         scale: Scale = "log" if is_spectrum else "root"
         packed, lost = pack_matrix(
             values[:, frames], x[frames], scale, self._budget / 2
@@ -107,7 +114,7 @@ class Viewer:
         return self._curves_of(shown) | dict(
             values=packed,
             unit=unit,
-            top=float(np.abs(values).max()),
+            highest=highest,
             isSigned=bool((values < 0).any()) or described.unit in ("t", "dB"),
             isLog=is_spectrum,
             peak=int(peak),
@@ -163,6 +170,13 @@ class Viewer:
 
 def _key(shown: Shown) -> tuple:
     return shown.folder, shown.described.estimate
+
+
+def _threshold(scene: Scene) -> int:
+    """Return the first threshold in percent. A change in dB is nowhere zero."""
+    if scene.finding and scene.finding.found:
+        return 1
+    return 50 if scene.maps[0].described.unit == "dB" else 20
 
 
 def _spread(count: int, most: int) -> np.ndarray:

@@ -24,6 +24,7 @@ MODELS = dict(
     scad="SCAD",
     smooth_scad="Smooth SCAD",
 )
+_NEARLY = 0.85  # of a map's maximum
 _DOUBTFUL = 0.1  # a region with less chance than this is not worth naming
 
 
@@ -47,11 +48,22 @@ def name_map(described: MapRecord) -> str:
     return ", ".join(filter(None, [described.measure, name_level(described.condition)]))
 
 
-def name_regions(peak: Peak) -> str:
-    """Name the regions that a peak's source may lie in, with their chances."""
-    chances = [pair for pair in getattr(peak, "regions", ()) if pair[1] >= _DOUBTFUL]
-    named = ", ".join(f"{name} {min(chance, 0.99):.0%}" for name, chance in chances[:3])
-    return named or peak.region or ""
+def name_regions(described: MapRecord, peak: Peak) -> str:
+    """Name the regions that a peak's source may lie in, with their chances if known.
+
+    Without chances, they are those of its side in which the map is nearly as large.
+    """
+    if chances := [
+        pair for pair in getattr(peak, "regions", ()) if pair[1] >= _DOUBTFUL
+    ]:
+        return ", ".join(f"{name} {min(p, 0.99):.0%}" for name, p in chances[:3])
+    names = [peak.region] if peak.region else []
+    if names and peak is described.peaks[0] and peak.region in described.regions:
+        tops = {name: top for name, (_, top, _) in described.regions.items()}
+        own = tops[names[0]] or 1.0
+        near = [n for n in tops if tops[n] / own >= _NEARLY and n[-3:] == names[0][-3:]]
+        names += sorted(near, key=lambda name: -tops[name] / own)
+    return ", ".join(list(dict.fromkeys(names))[:3])
 
 
 def name_moment(described: MapRecord) -> str:
@@ -68,9 +80,11 @@ def judge(described: MapRecord) -> str:
     if not described.peaks:
         return ""
     peak = described.peaks[0]
-    place = name_place(peak)
+    place = name_regions(described, peak) or name_place(peak)
+    if described.unit == "dB":
+        return f"Furthest from zero in {place}: {peak.value:+.1f} dB."
     if described.window and described.unit == "current":
-        place += f" {name_moment(described)}"
+        place += f", {name_moment(described)}"
     if peak.probability is None:
         return f"Largest in {place}."
     if not is_clear(peak):

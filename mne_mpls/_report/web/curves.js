@@ -44,7 +44,7 @@ function drawCurves(canvas, lines, { axis, unit, isLog, span, cursor }) {
   context.textAlign = "right";
   for (const y of ticks(y0, y1, 5).filter((one) => !isLog || y1 - y0 < 1.5 || Number.isInteger(one))) {
     context.fillStyle = "#333";
-    context.fillText(number(isLog ? 10 ** y : y), left - 4, up(y) + 4);
+    context.fillText(isLog && y < -2.5 ? (10 ** y).toExponential(0).replace("-", "−") : number(isLog ? 10 ** y : y), left - 4, up(y) + 4);
     context.fillStyle = y || isLog ? "#0001" : "#0005";
     context.fillRect(left, up(y), width - left - margin, 1);
   }

@@ -9,6 +9,8 @@ let scene, panels, chosen, angles, view, vertex, frame;
 
 const cross = () => AXES.map((name) => Number($(name).value));
 const moment = () => Number($("moment").value);
+const isMean = () => $("mean").checked;
+const largest = (values) => values.reduce((top, value) => Math.max(top, Math.abs(value)), 0);
 const isOwnScale = () => $("scale").value === "own";
 const commonTop = () => Math.max(scene.least, ...panels.map((one) => one.top)) || 1;
 const levelsOf = (panel) => panel.now.map((value) => value / (isOwnScale() ? panel.top || 1 : commonTop()));
@@ -31,8 +33,8 @@ async function openPanel(described, position) {
     regions: await load(other ? null : map.regions),
   };
   if (other) {
-    const largest = (place) => panel.at(place).reduce((top, value) => Math.max(top, Math.abs(value)), 0);
-    Object.assign(panel, { top: Math.max(...map.values.x.map(largest)), isSigned: true, verdict: "The difference of the two maps, which is not tested." });
+    const tops = map.values.x.map((place) => largest(panel.at(place)));
+    Object.assign(panel, { highest: Math.max(...tops), isSigned: true, verdict: "The difference of the two maps, which is not tested." });
   }
   panel.cortex = element("canvas", { className: "cortex", width: SIZE, height: SIZE, tabIndex: 0, role: "img" });
   panel.cortex.ariaLabel = `${panel.label}. Arrow keys turn the brain, and Enter picks its middle.`;
@@ -129,24 +131,36 @@ function redraw() {
   });
 }
 
+// Read a panel's map at the slider, or as its mean. Power differs so much between
+// frequencies that each has a scale of its own.
+function update(panel) {
+  const wanted = isMean() ? "mean" : moment();
+  if (panel.shownAt === wanted) return;
+  const columns = (isMean() ? panel.values.x : [moment()]).map(panel.at);
+  panel.now = columns[0].map((_, row) => columns.reduce((sum, column) => sum + column[row], 0) / columns.length);
+  panel.top = isMean() || scene.isSpectrum ? largest(panel.now) : panel.highest;
+  panel.shownAt = wanted;
+}
+
 function draw() {
   view ??= rasterise(anatomy.inflated, anatomy.faces, angles, SIZE, (v) => $("side").value.includes(Number(v >= half)));
+  panels.forEach(update);
   for (const panel of panels) {
-    if (panel.shownAt !== moment()) [panel.now, panel.shownAt] = [panel.at(moment()), moment()];
     const [levels, paint] = [levelsOf(panel), paintOf(panel)];
     drawCortex(panel.cortex, anatomy, view, levels, paint, vertex);
-    const state = [moment(), $("threshold").value, $("scale").value].join();
+    const state = [panel.shownAt, $("threshold").value, $("scale").value].join();
     if (panel.glassState !== state) drawGlass(panel.glass, anatomy, levels, paint);
     panel.glassState = state;
     panel.button.ariaPressed = panel === chosen;
-    const largest = isOwnScale() ? `Its maximum is ${number(panel.top)} ${panel.unit}.` : "";
-    panel.note.textContent = [panel.verdict, largest, panel.caveat].filter(Boolean).join(" ");
+    const maximum = isOwnScale() ? `Its maximum is ${number(panel.top)} ${panel.unit}.` : "";
+    panel.note.textContent = [panel.verdict, maximum, panel.caveat].filter(Boolean).join(" ");
   }
   const scale = isOwnScale() ? { top: 100, unit: "% of each map's maximum" } : { top: commonTop(), unit: chosen.unit };
   drawBar($("bar"), { ...scale, isSigned: panels.some((one) => one.isSigned) }, paintOf(chosen));
   const share = $("threshold").value;
   $("threshold-value").value = isOwnScale() ? `${share}%` : `${number((share * scale.top) / 100)} ${scale.unit} (${share}%)`;
-  $("moment-value").value = scene.slider ? `${Number(moment().toPrecision(4))} ${scene.slider.unit}` : "";
+  const when = scene.slider ? `${Number(moment().toPrecision(4))} ${scene.slider.unit}` : "";
+  $("moment-value").value = isMean() ? "mean" : when;
   const value = source && `${chosen.label}: ${number(chosen.now[source - 1])} ${chosen.unit}`;
   const parts = [`MNI (${cross().join(", ")})`, source && anatomy.regionOf(source - 1), value];
   $("readout").textContent = parts.filter(Boolean).join(" · ");
@@ -164,10 +178,10 @@ function plot(name, lines, style, caption) {
   if (!lines.length) return;
   $(name).querySelector("figcaption").textContent = caption;
   const canvas = $(name).querySelector("canvas");
-  const toAxis = drawCurves(canvas, lines, { ...style, span: chosen.span, cursor: scene.slider ? moment() : undefined });
+  const toAxis = drawCurves(canvas, lines, { ...style, span: chosen.span, cursor: scene.slider && !isMean() ? moment() : undefined });
   canvas.onclick = (event) => {
     $("moment").value = toAxis(event.offsetX);
-    redraw();
+    $("moment").oninput();
   };
 }
 
@@ -180,18 +194,18 @@ function drawSensors() {
   $("scalp").hidden = !sensors?.places.some(Boolean);
   plot("sensors", [...lines, ...all(residual, "#d55e00")], sensors, `${chosen.label}: all channels.${rest}`);
   if ($("scalp").hidden) return;
-  const [start, stop] = scene.slider ? [moment(), moment()] : (chosen.span ?? [-Infinity, Infinity]);
+  const [start, stop] = scene.slider && !isMean() ? [moment(), moment()] : (chosen.span ?? [-Infinity, Infinity]);
   const inside = sensors.values.x.filter((x) => x > start && x < stop);
   const columns = (inside.length ? inside : [start]).map((x) => sensors.values.at(x));
-  const values = columns[0].map((_, row) => columns.reduce((sum, column) => sum + column[row], 0));
+  const values = columns[0].map((_, row) => columns.reduce((sum, column) => sum + column[row], 0) / columns.length);
   const top = sensors.isLog ? Math.max(...values) : Math.max(...lines.map((line) => Math.max(...line.y.map(Math.abs))));
   drawScalp($("scalp"), sensors.places, values, top);
 }
 
 function drawPlace() {
   const style = (panel) => ({ colour: panel.colour, width: panel === chosen ? 2.4 : 1.3 });
-  const share = (panel, y) => (isOwnScale() ? y.map((value) => (100 * value) / panel.top) : y);
-  const own = panels.filter((panel) => source && panel.values.x.length > 1);
+  const share = (panel, y) => (isOwnScale() ? y.map((value) => (100 * value) / panel.highest) : y);
+  const own = panels.filter((panel) => source && panel.values.x.length > 1 && panel.isLog === chosen.isLog);
   const lines = own.map((panel) => ({ x: panel.values.x, y: share(panel, panel.row(source - 1)), ...style(panel) }));
   const unit = isOwnScale() ? "% of maximum" : chosen.unit;
   const region = source && anatomy.regionOf(source - 1);
@@ -215,6 +229,8 @@ async function showScene(position) {
   $("scale").value = scene.isOwnScale ? "own" : "common";
   $("threshold").value = scene.threshold;
   $("moment").closest("label").hidden = !scene.slider;
+  $("mean").closest("label").hidden = !scene.slider || scene.isSpectrum;
+  $("mean").checked = Boolean(scene.slider) && scene.isMean;
   $("moment-name").textContent = scene.slider?.name ?? "";
   const { min, max, step } = scene.slider ?? { min: 0, max: 0, step: 1 };
   Object.assign($("moment"), { min, max, step }).value = chosen.moment;
@@ -261,7 +277,11 @@ for (const button of document.querySelectorAll("button[data-angles]"))
 for (const name of AXES) $(name).oninput = () => moveCross(cross());
 $("scene").onchange = () => showScene($("scene").value);
 $("side").onchange = () => turn(angles);
-$("moment").oninput = $("threshold").oninput = $("scale").onchange = redraw;
+$("moment").oninput = () => {
+  $("mean").checked = false;
+  redraw();
+};
+$("mean").onchange = $("threshold").oninput = $("scale").onchange = redraw;
 $("save").onclick = saveView;
 await showScene(0);
 addEventListener("resize", redraw);
@@ -270,7 +290,7 @@ addEventListener("resize", redraw);
 for (const canvas of document.querySelectorAll("canvas[data-scene]")) {
   const { least, threshold, panels: [described] } = scenes.find(({ key }) => key === canvas.dataset.scene);
   const map = await load(described.map);
-  const levels = map.values.at(0).map((value) => value / Math.max(least, map.top));
+  const levels = map.values.at(0).map((value) => value / Math.max(least, map.highest));
   drawGlass(canvas, anatomy, levels, painter(threshold / 100, described.isMuted));
 }
 $("viewer").classList.add("ready");
