@@ -1,0 +1,54 @@
+"""Peaks and fits in plain words, for pictures and reports."""
+
+from typing import Any
+
+from .fit import FitMPLS
+from .peaks import Peak
+
+PEAK_LEGEND = (
+    "The radius says where: nine times in ten, a source lies within that distance of "
+    "the peak. The chance says whether: it is how likely the peak is to be real, which "
+    "means that a source lies within 30 mm of it. Under 50%, there is no clear source."
+)
+_WIDEST_MM = 100.0  # a larger radius holds most of the brain, and places nothing
+
+
+def describe(peak: Peak) -> str:
+    """Describe a peak by its region or place, and by how sure it is."""
+    if peak.probability is None:
+        return name_place(peak)
+    if not is_clear(peak):
+        return f"{name_place(peak)}: no clear source"
+    within = f", within {peak.radius:.0f} mm" if has_radius(peak) else ""
+    return f"{name_place(peak)}{within}; {chance_of(peak)} to be real"
+
+
+def name_place(peak: Peak) -> str:
+    """Return a peak's region, or else its coordinates."""
+    return peak.region or "MNI ({:z.0f}, {:z.0f}, {:z.0f})".format(*peak.mni)
+
+
+def is_clear(peak: Peak) -> bool:
+    """Tell whether a peak is more likely to be a source than a ghost."""
+    return peak.probability is None or peak.probability >= 0.5
+
+
+def has_radius(peak: Peak) -> bool:
+    """Tell whether a peak's radius says where a source is."""
+    return is_clear(peak) and peak.radius is not None and peak.radius <= _WIDEST_MM
+
+
+def chance_of(peak: Peak) -> str:
+    """Return a peak's probability, which rounding must not make certain."""
+    return f"{min(peak.probability or 0, 0.99):.0%} likely"
+
+
+def describe_fit(fit: FitMPLS) -> dict[str, Any]:
+    """Return a fit's settings and outcome, as plain values."""
+    return fit.settings | {
+        "alpha used": f"{fit.alpha:.3g}",
+        "explained variance": f"{fit.explained_variance:.1%}",
+        "converged": f"{fit.converged} (gap {fit.gap:.1e})",
+        "rank": fit.rank,
+        "channels": fit.ch_names,
+    }
