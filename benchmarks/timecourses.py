@@ -1,12 +1,14 @@
 """Components, waveforms, the aperiodic part and induced power, on real recordings.
 
 Usage: python benchmarks/timecourses.py [components] [waveforms] [aperiodic] [induced]
+[pictures]
 """
 
 import sys
 from collections.abc import Iterator
 from functools import partial
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from heads import DATA
@@ -14,9 +16,10 @@ from mne.minimum_norm import make_inverse_operator, source_band_induced_power
 from scipy.spatial.distance import cdist
 from specparam import SpectralModel
 from threadpoolctl import threadpool_limits
-from timing import once, peak_memory, write_table
+from timing import RESULTS, once, peak_memory, write_table
 
 import mne_mpls
+from mne_mpls import make_template_forward as forward
 from mne_mpls._inverse.region_spectra import compute_region_spectra
 from mne_mpls._sources.regions import find_regions
 from mne_mpls._sources.sources import read_sources
@@ -63,7 +66,7 @@ def waveforms() -> Iterator[tuple]:
     shared = [i for i, n in enumerate(head["names"]) if n.lower() in raw.ch_names]
     info = mne.create_info(head["names"][shared].tolist(), raw.info["sfreq"], "eeg")
     background = raw.get_data([name.lower() for name in info.ch_names])
-    inverse = mne_mpls.make_inverse_mpls(info, mne_mpls.make_template_forward(info))
+    inverse = mne_mpls.make_inverse_mpls(info, forward(info))
     times = np.arange(-32, 64) / info["sfreq"]
     for width in (0.012, 0.02):
         truth, scores = np.exp(-(((times - [[0.15], [0.17]]) / width) ** 2) / 2), []
@@ -94,7 +97,7 @@ def aperiodic() -> Iterator[tuple]:
     ours, theirs = [], []
     for i in range(8):
         raw = mne.io.read_raw(DATA / f"rest-eegmat/Subject0{i}_1.edf")
-        fwd = mne_mpls.make_template_forward(raw.info)
+        fwd = forward(raw.info)
         regions = list(find_regions(read_sources(fwd), None, None).values())[i % 4 :: 4]
         (found,) = compute_region_spectra([raw], fwd, regions)
         ours += zip(
@@ -113,14 +116,19 @@ def aperiodic() -> Iterator[tuple]:
         yield name, len(a), *(f"{value:.2f}" for value in values)
 
 
-def induced() -> Iterator[tuple]:
-    """Map the fall of 8 to 26 Hz while a fist is closed, and race MNE."""
+def fists() -> mne.Epochs:
+    """Return the trials of closing either fist."""
     paths = sorted((DATA / "movement").glob("*.edf"))
     raw = mne.concatenate_raws([mne.io.read_raw(path, preload=True) for path in paths])
     raw.set_eeg_reference(projection=True)
     events = mne.events_from_annotations(raw, dict(T1=1, T2=2))[0]
-    epochs = mne.Epochs(raw, events, None, -3, 4, baseline=None, preload=True)
-    fwd, bands = mne_mpls.make_template_forward(raw.info), {"x": (8, 26)}
+    return mne.Epochs(raw, events, None, -3, 4, baseline=None, preload=True)
+
+
+def induced() -> Iterator[tuple]:
+    """Map the fall of 8 to 26 Hz while a fist is closed, and race MNE."""
+    epochs = fists()
+    fwd, bands = forward(epochs.info), {"x": (8, 26)}
 
     def ours(trials: mne.Epochs) -> mne.SourceEstimate:
         call = mne_mpls.compute_induced_power_mpls
@@ -142,6 +150,45 @@ def induced() -> Iterator[tuple]:
         yield name, f"{fall.min():.1f}", f"{distance:.0f}", seconds, *memory
 
 
+def pictures() -> None:
+    """Draw the pictures of the manual's pages."""
+    evokeds = mne.read_evokeds(DATA / "n170-eeguana/faces-ave.fif")
+    fwd, found = forward(evokeds[0].info), mne_mpls.find_components(evokeds[0])
+    stc = mne_mpls.apply_inverse_mpls(evokeds[0], fwd, tmin=0.15, tmax=0.17)
+    peaks = mne_mpls.find_peaks(stc, fwd, n_peaks=1)
+    figure, axes = plt.subplots(figsize=(6, 2.8), layout="constrained")
+    for one in mne_mpls.extract_label_time_course_mpls(evokeds, fwd, peaks):
+        axes.plot(1000 * one.times, 1e9 * one.data[0], label=one.comment)
+    for component in found:
+        axes.axvspan(1000 * component.tmin, 1000 * component.tmax, color="0.9")
+    axes.set(xlabel="Time (ms)", ylabel="Moment (nA·m)")
+    axes.legend(frameon=False)
+    figure.savefig(RESULTS / "waveforms.png")
+
+    raw = mne.io.read_raw(DATA / "rest-eegmat/Subject02_1.edf")
+    fwd, names = forward(raw.info), ["cuneus-rh", "superiorfrontal-lh"]
+    regions = list(find_regions(read_sources(fwd), names, None).values())
+    (spectra,) = compute_region_spectra([raw], fwd, regions)
+    figure, axes = plt.subplots(figsize=(6, 2.8), layout="constrained")
+    for i, law in enumerate(spectra.law.at(spectra.freqs)):
+        axes.loglog(spectra.freqs, 1e18 * spectra.density[i], f"C{i}", label=names[i])
+        axes.loglog(spectra.freqs, 1e18 * law, f"C{i}--")
+    axes.set(xlabel="Frequency (Hz)", ylabel="(nA·m)²/Hz")
+    axes.set_xticks([1, 4, 8, 13, 30], ["1", "4", "8", "13", "30"])
+    axes.legend(frameon=False)
+    figure.savefig(RESULTS / "spectra.png")
+
+    raw = mne.io.read_raw(DATA / "rest-eegmmidb/S003R02.edf")
+    fwd, band = forward(raw.info), {"x": (8, 13)}
+    stc = mne_mpls.compute_band_power_mpls(raw, fwd, band)["x"]
+    mne_mpls.viz.plot_glass_brain(stc, fwd).savefig(RESULTS / "resting.png", dpi=80)
+    change = mne_mpls.compute_induced_power_mpls(
+        fists(), fwd, band, baseline=(-2.5, -0.5)
+    )
+    figure = mne_mpls.viz.plot_glass_brain(change["x"], fwd, time=(0.5, 3.5))
+    figure.savefig(RESULTS / "induced.png", dpi=80)
+
+
 TABLES = dict(
     components=(components, "High-pass", "Baseline of 0.1 s", "0.2 s", "0.5 s"),
     waveforms=(waveforms, "Width (SD)", "Median correlation", "0.9 or more"),
@@ -155,6 +202,9 @@ TABLES = dict(
 if __name__ == "__main__":
     mne.set_log_level("error")
     with threadpool_limits(1):
-        for key in sys.argv[1:] or TABLES:
+        for key in sys.argv[1:] or [*TABLES, "pictures"]:
+            if key == "pictures":
+                pictures()
+                continue
             rows, *header = TABLES[key]
             write_table(f"timecourses_{key}", header, rows())

@@ -173,8 +173,7 @@ def _find_targets(
         named = {name: Target(rows) for name, rows in regions.items()}
     mni = sources.mni(subjects_dir) if peaks else np.empty(0)
     return named | {
-        f"peak_{rank}": Target.around(peak.mni, peak.time, mni)
-        for rank, peak in enumerate(peaks, 1)
+        f"peak_{rank}": Target.around(peak, mni) for rank, peak in enumerate(peaks, 1)
     }
 
 

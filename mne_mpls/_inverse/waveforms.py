@@ -10,6 +10,7 @@ from .._models.design import Design
 from .._models.observation import Moments
 from .._sensors.channels import merge_channels
 from .._sources.regions import leading_pattern, outward
+from .._summaries.peaks import Peak
 from .._utils.warnings import warn
 from .evoked_window import check_conditions
 from .inversion import Inversion, set_up
@@ -26,12 +27,16 @@ class Target:
 
     rows: np.ndarray
     time: float | None = None
+    condition: int | None = None  # that a peak was found in, if it is known
 
     @classmethod
-    def around(cls, place: Sequence[float], time: float, mni: np.ndarray) -> "Target":
+    def around(
+        cls, peak: Peak, mni: np.ndarray, condition: int | None = None
+    ) -> "Target":
         """Return a peak's sources, given the places of all."""
-        distance = np.linalg.norm(mni - place, axis=1)
-        return cls(np.flatnonzero(distance <= max(_PEAK_MM, distance.min())), time)
+        distance = np.linalg.norm(mni - peak.mni, axis=1)
+        rows = np.flatnonzero(distance <= max(_PEAK_MM, distance.min()))
+        return cls(rows, peak.time, condition)
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,7 @@ def signal_filters(
         own = seen = currents[target.rows]
         if averages is not None and target.time is not None:
             seen = own @ to_components @ averages.at(target.time)
+            seen = seen if target.condition is None else seen[..., [target.condition]]
         pattern = leading_pattern(seen, outwards[target.rows])
         row[:] = np.tensordot(pattern, own, 2) @ to_components / np.sqrt(len(own))
         if target.time is not None and row.any():

@@ -145,7 +145,9 @@ def _add_waveforms(
     """Follow the regions and all maps' peaks through every condition's whole epoch."""
     maps, regions = result.record.maps, list(head.members)
     groups = [[Target(rows) for rows in head.members.values()]]
-    groups += [[Target.around(p.mni, p.time, head.mni) for p in m.peaks] for m in maps]
+    for described in maps:
+        own_place = [one.comment for one in evokeds].index(described.condition)
+        groups.append([Target.around(p, head.mni, own_place) for p in described.peaks])
     with collect_warnings():  # the maps have given them
         shared = share_channels([evoked.copy() for evoked in evokeds])
         averages = Averages.learn(shared, prepare(inverse, DEFAULTS), DEFAULTS)
