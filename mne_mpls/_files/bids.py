@@ -80,14 +80,15 @@ def find_sidecars(path: Path) -> dict[str, Path]:
     top = next((i for i, folder in enumerate(folders) if is_root(folder)), 0)
     own, found = _entities(path), {}
     for folder in reversed(folders[: top + 1]):
-        for kind in _SIDECARS:
+        for kind in (*_SIDECARS, "eeg.json"):
             fitting = {
                 one: entities
                 for one in sorted([*folder.glob(f"[!.]*_{kind}"), *folder.glob(kind)])
                 if _without_space(entities := _entities(one)).items() <= own.items()
             }
             if fitting:
-                found[kind] = max(
+                # Those of JSON add up, from the top down.
+                found[kind if kind in _SIDECARS else str(folder)] = max(
                     fitting, key=lambda f: len(_without_space(fitting[f]))
                 )
     if "electrodes.tsv" in found:  # each space has its own description
@@ -117,6 +118,10 @@ def add_sidecars(recording: Recording) -> Recording:
         set_positions(info, montage)
         references = {name: row.get("reference", "") for name, row in rows.items()}
         set_references(info, references)
+    if recording.raw is not None:
+        described = [one for one in sidecars.values() if one.name.endswith("eeg.json")]
+        merged = {k: v for one in described for k, v in _read_json(one).items()}
+        _add_epoch_edges(recording.raw, merged)
     if "events.tsv" not in sidecars:
         return recording
     events = _read_events(sidecars["events.tsv"], recording)
@@ -211,16 +216,33 @@ def _describe_channels(info: mne.Info, rows: dict[str, dict[str, str]]) -> None:
     info["bads"] = list(dict.fromkeys([*info["bads"], *marked]))
 
 
-def _read_electrodes(path: Path, system: Path | None) -> mne.channels.DigMontage | None:
-    described: Any = {}
+def _read_json(path: Path | None) -> dict[str, Any]:
     try:
-        places = read_places(path)[0]
-        if system is not None:
-            described = json.loads("\n".join(read_lines(system)))
+        found = json.loads("\n".join(read_lines(path)).strip() or "{}") if path else {}
     except json.JSONDecodeError as error:
-        raise FileError(f"{system} is not JSON, on line {error.lineno}.") from None
-    except FileError as error:
-        raise FileError(f"{path.name}: {error}") from None
+        raise FileError(f"{path} is not JSON, on line {error.lineno}.") from None
+    return found if isinstance(found, dict) else {}
+
+
+def _add_epoch_edges(raw: mne.io.BaseRaw, described: dict[str, Any]) -> None:
+    """Mark the breaks of epochs that were saved end to end, as if continuous."""
+    length = described.get("EpochLength")
+    is_epoched = described.get("RecordingType") == "epoched"
+    if is_epoched and isinstance(length, int | float) and length > 0:
+        sfreq = raw.info["sfreq"]
+        # An epoch's length may be given without its last sample.
+        sizes = [max(round(length * sfreq), 1) + extra for extra in (0, 1)]
+        size = next((one for one in sizes if not raw.n_times % one), sizes[0])
+        edges = np.arange(size, raw.n_times, size) / sfreq + raw.first_time
+        raw.annotations.append(edges, 0, ["EDGE epoch"] * len(edges))
+
+
+def _read_electrodes(path: Path, system: Path | None) -> mne.channels.DigMontage | None:
+    try:
+        places, described = read_places(path)[0], _read_json(system)
+    except FileError as error:  # channels with 10/20 names can do without
+        warn(f"The positions in {path.name} are not used. {error}")
+        return None
     frame = described.get("EEGCoordinateSystem")
     if (
         described.get("AnatomicalLandmarkCoordinateSystem"),

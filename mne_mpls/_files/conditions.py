@@ -17,10 +17,9 @@ from .events import Cut, all_events, cut_trials
 from .options import ReadingOptions
 from .pooling import as_epochs, pool_averages, pool_epochs
 from .reading import read_runs
-from .record import Average, FileError, Recording, Trial, Trials, make_average
+from .record import LONGEST, Average, FileError, Recording, Trial, Trials, make_average
 from .selection import Selector, Tally, add_up
 
-_LONGEST = 20.0  # s, of data with no events that may be one average
 _UNNAMED = "average"
 
 
@@ -274,7 +273,7 @@ def _open(
     if raw is not None:
         start = options.start if recording.start is None else recording.start
         events = all_events(recording, raw)
-        is_short = bool(raw.n_times <= _LONGEST * raw.info["sfreq"])
+        is_short = bool(raw.n_times <= LONGEST * raw.info["sfreq"])
         has_zero = recording.start is not None or len(events) < 2
         if start is not None and is_short and has_zero:
             average = make_average(raw.get_data(), raw.info, start, "", None)

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 MICRO = 1e-6
+LONGEST = 20.0  # s, of data with no events that may be one average
 # Why trials are left out.
 MARKED = "marked as bad"
 BROKEN = "across a break"

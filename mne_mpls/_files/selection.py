@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from .record import Trial
 from .spreadsheet import key
 
 ALL = "all"
+_Kinds = set[tuple[tuple[str, ...], frozenset[str]]]  # of items: their names and tags
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Selector:
     def __init__(self, items: Sequence[Trial]) -> None:
         self._items = items
         self._kinds = {(item.names, item.tags) for item in items}
+        self._matched: dict[str, _Kinds] = {}
         self.names = list(dict.fromkeys(n for item in items for n in item.names))
 
     def spell(self, wanted: str) -> str | None:
@@ -61,7 +64,12 @@ class Selector:
             i for i, one in enumerate(self._items) if (one.names, one.tags) in kinds
         ]
 
-    def _match(self, wanted: str) -> set[tuple[tuple[str, ...], frozenset[str]]]:
+    def _match(self, wanted: str) -> _Kinds:
+        if wanted not in self._matched:
+            self._matched[wanted] = self._search(wanted)
+        return self._matched[wanted]
+
+    def _search(self, wanted: str) -> _Kinds:
         alike = [name for name in self.names if _key(name) == _key(wanted)]
         if wanted in self.names or len(alike) == 1:
             name = wanted if wanted in self.names else alike[0]
@@ -83,5 +91,6 @@ class Selector:
         return self._kinds if _key(wanted) == ALL else set()
 
 
+@lru_cache(maxsize=4096)
 def _key(name: str) -> str:
     return key(name).replace(" ", "")  # BrainVision pads its codes: "S  1"

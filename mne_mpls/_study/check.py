@@ -25,6 +25,7 @@ from .check_options import CheckOptions
 from .conditions import choose_conditions, count_conditions, cut_for
 from .design import DesignLike
 from .entry import Entry
+from .induced import span_of
 from .mapping import noting
 from .opening import count_states, open_states
 from .options import Options
@@ -52,7 +53,7 @@ def check_table(
         with noting() as texts:
             try:
                 rows += _rows(entry, _count(entry, options))
-            except (ValueError, OSError, RuntimeError) as error:
+            except Exception as error:
                 rows.append(_failed(entry, explain(error)))
         for text in texts:
             remarks.setdefault(text, []).append(entry.title)
@@ -83,7 +84,7 @@ def inputs_table(
 def _count(entry: Entry, options: Any) -> list[Usage]:
     if options.takes_events:
         is_erp = options.command == "erp"
-        start, stop = (options.baseline or (0,))[0], options.tmax or 1
+        start, stop = (0, 1) if is_erp else span_of(options) or (0, 1)
         cut = cut_for(options) if is_erp else Cut(start, stop, None)
         choice = choose_conditions(entry, options, cut)
         usage, infos = count_conditions(entry, options, choice), choice.file.infos
@@ -137,7 +138,7 @@ def _tell_analysis(paths: Sequence[Path], given: CheckOptions) -> str:
     has_times = given.span != (None, None) or given.baseline or given.epoch
     if has_times or given.differences or given.components or given.start is not None:
         return "induced" if given.bands else "erp"
-    if given.bands or given.relative:
+    if given.bands or given.relative or given.ratios or given.periodic:
         return "rest"
     with collect_warnings():
         files = find_files(paths, False, given.task, given.stage)

@@ -165,3 +165,12 @@ def test_stages_of_unknown_order_are_not_compared(tmp_path):
     assert len(plan(tmp_path, None, RestOptions())[0]) == 2
     with pytest.raises(ValueError, match="Choose one with `stage`"):
         plan(tmp_path, "subject\n1", RestOptions())
+
+
+def test_epochs_that_were_saved_end_to_end_have_breaks(tmp_path):
+    path = write(tmp_path, "sub-1/eeg/sub-1_task-x_eeg.edf")
+    make_raw(15).export(path, overwrite=True)
+    write(tmp_path, "task-x_eeg.json", '{"RecordingType": "epoched", "EpochLength": 9}')
+    write(tmp_path, "sub-1/eeg/sub-1_task-x_eeg.json", '{"EpochLength": 5}')
+    raw = read(path, "rest")[0]["all"]
+    assert good_spans(raw, 0, 3750) == [(0, 1250), (1250, 2500), (2500, 3750)]

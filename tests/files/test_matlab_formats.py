@@ -90,7 +90,7 @@ def test_eeglab_files_of_another_writer(tmp_path):
     assert_average(cut, 5e5 * (whole[:, 250:301] + whole[:, 500:551]), 2, 0)
 
 
-@pytest.mark.parametrize("layout", ["struct", "fdt", "hdf5"])
+@pytest.mark.parametrize("layout", ["struct", "fields", "fdt", "hdf5"])
 def test_continuous_eeglab_data_keep_their_events_and_breaks(tmp_path, layout):
     data = microvolts(10, 2000, 1)
     rows = [(7.0, 251.0, 1.0), (7.0, 751.0, 2.0), (7.0, 1251.0, 1.0)]

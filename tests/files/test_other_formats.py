@@ -237,3 +237,13 @@ def test_a_faulty_table_names_the_place(tmp_path, old, new, cause):
     path.write_text(path.read_text("utf-8").replace(old, new, 1), "utf-8")
     with pytest.raises(ValueError, match=cause):
         read(path)
+
+
+def test_a_long_table_is_cut_at_its_markers(tmp_path):
+    data = microvolts(10, 5500)
+    rows = [[*NAMES, "Marker"], *([*row, ""] for row in data.T)]
+    rows[501][-1] = rows[1001][-1] = 7
+    text = "".join(",".join(map(str, row)) + "\n" for row in rows)
+    (tmp_path / "a.csv").write_text(text, "utf-8")
+    found = read(tmp_path / "a.csv", sfreq=SFREQ, epoch=(0, 0.2))[0]["7"]
+    assert_average(found, (data[:, 500:551] + data[:, 1000:1051]) / 2, 2, 0)

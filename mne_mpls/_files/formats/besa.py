@@ -9,7 +9,15 @@ import numpy as np
 from ..channels import channel_type, make_info, set_positions
 from ..electrodes import names_from_montage, read_electrodes
 from ..options import ReadingOptions
-from ..record import MICRO, FileError, Recording, damaged, find_companion, make_average
+from ..record import (
+    LONGEST,
+    MICRO,
+    FileError,
+    Recording,
+    damaged,
+    find_companion,
+    make_average,
+)
 from ..spreadsheet import is_number, read_lines, to_number, to_numbers
 
 # The names in .mul of what .avr calls so.
@@ -62,6 +70,8 @@ def read_besa(path: Path, options: ReadingOptions) -> Recording:
             raise damaged(f"its scale is {fields['sb']!r} bins to the microvolt")
         info = _describe(path, names, len(data), sfreq, options)
         volts = MICRO * data / np.nan_to_num(bins, nan=1.0)
+        if len(heads) == 1 and data.shape[1] > LONGEST * sfreq:
+            return Recording(path, mne.io.RawArray(volts, info))
         name = fields.get("segmentname", "")
         averages.append(make_average(volts, info, tmin, name, None))
     return Recording(path, averages=tuple(averages))

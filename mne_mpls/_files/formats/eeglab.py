@@ -54,13 +54,15 @@ def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
     _check_potentials(fields, "EEG")
     shape = count(fields, "nbchan"), count(fields, "pnts")
     n_trials = count(fields, "trials") if "trials" in fields else 1
-    read, is_apart = _open_data(path, fields, (*shape, n_trials))
+    read = _open_data(path, fields, (*shape, n_trials))
     info = _read_info(fields, shape[0])
     tmin = np.nan_to_num(number(fields.get("xmin")))
     if n_trials > 1:
         trials = _read_trials(fields, n_trials, shape[1], tmin, info["sfreq"])
         return Recording(path, epochs=Trials(info, tmin, shape[1], trials, read))
-    raw = _open_raw(path, info) if is_apart else mne.io.RawArray(read(0), info)
+    is_loaded = isinstance(fields.get("data"), np.ndarray)
+    raw = None if is_loaded else _open_raw(path, info)
+    raw = mne.io.RawArray(read(0), info) if raw is None else raw
     events, bins = [], _read_bins(fields)
     for event in records(fields.get("event"), "latency"):
         onset = (number(event["latency"]) - 1) / info["sfreq"]
@@ -116,8 +118,8 @@ def _check_potentials(fields: Struct, usual: str) -> None:
 
 def _open_data(
     path: Path, fields: Struct, shape: tuple[int, int, int]
-) -> tuple[Callable[[int], np.ndarray], bool]:
-    """Return what reads a trial, and whether the data have a file of their own."""
+) -> Callable[[int], np.ndarray]:
+    """Return what reads a trial, once the file is known to hold them all."""
     from pymatreader import whosmat
 
     @cache
@@ -138,7 +140,7 @@ def _open_data(
     elif not isinstance(written, str):
         held()
     if not isinstance(written, str):
-        return lambda i: MICRO * held()[..., i].astype(float), False
+        return lambda i: MICRO * held()[..., i].astype(float)
     if (place := find_companion(path, written, ".fdt")) is None:
         raise FileError(f"The data are in {written}, which is not beside the file.")
     size = shape[0] * shape[1]
@@ -150,12 +152,15 @@ def _open_data(
         data = np.fromfile(place, "<f4", size, offset=4 * size * i)
         return MICRO * data.reshape(shape[:2], order="F").astype(float)
 
-    return read, True
+    return read
 
 
-def _open_raw(path: Path, info: mne.Info) -> mne.io.BaseRaw:
+def _open_raw(path: Path, info: mne.Info) -> mne.io.BaseRaw | None:
     """Let MNE read the samples as they are needed, under our own description."""
-    raw = mne.io.read_raw_eeglab(path, verbose="error")
+    try:
+        raw = mne.io.read_raw_eeglab(path, verbose="error")
+    except Exception:  # it needs fields that EEGLAB does not, and we can load them all
+        return None
     raw.rename_channels(dict(zip(raw.ch_names, info.ch_names, strict=True)))
     types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
     raw.set_channel_types(types, on_unit_change="ignore")
@@ -198,13 +203,16 @@ def _read_trials(
     marked, bins = _read_marks(fields.get("reject"), n_trials), _read_bins(fields)
     step, trials = 1000 / sfreq, []
     start, stop = 1000 * tmin, 1000 * tmin + (n_times - 1) * step
+    latencies = [number(event["latency"]) for events in epochs for event in events]
+    is_shifted = not any(abs(latency) <= 1.5 * step for latency in latencies)
     for events, is_marked in zip(epochs, marked, strict=True):
         kinds = [text(event.get("type")) for event in events]
         times = np.array([number(event["latency"]) for event in events])
         is_real = np.array([not (is_break(k) or is_bad(k)) for k in kinds], bool)
         away = np.where(is_real, np.nan_to_num(np.abs(times), nan=np.inf), np.inf)
-        # Resampling moves an event by up to a sample. A lone one is the epoch's own.
-        reach = np.inf if is_real.sum() == 1 else 1.5 * step
+        # Resampling moves an event by up to a sample. If the times were shifted, so
+        # that no epoch has one at zero, a lone event is the epoch's own.
+        reach = np.inf if is_shifted and is_real.sum() == 1 else 1.5 * step
         nearest = min(away.min(initial=np.inf) + step / 4, reach, 1e99)
         locking = [e for e, gap in zip(events, away, strict=True) if gap <= nearest]
         named = [_name(event, bins) for event in locking]

@@ -16,7 +16,7 @@ def read_fif(path: Path, options: ReadingOptions) -> Recording:
     """Read continuous data, epochs or averages, whatever the file is called."""
     _check_tags(path)
     try:
-        return Recording(path, mne.io.read_raw_fif(path))
+        return Recording(path, mne.io.read_raw_fif(path, allow_maxshield=True))
     except ValueError as error:
         if "No raw data" not in str(error):
             raise

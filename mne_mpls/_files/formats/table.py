@@ -22,6 +22,7 @@ _TIME = re.compile(
 _COUNTER = re.compile(r"(?i)|index|samples?|points?|frames?|n|nr|no|#|unnamed: 0")
 _GROUPS = {"condition": r"(?i)conditions?|cond|bin", "epoch": r"(?i)epochs?|trials?"}
 _UNIT = re.compile(r"(?i)[\s_]*[(\[]?(?<![^\W_])([uµμmn]V|(?<=[(\[])V)[)\]]?$")
+_TRIGGER = re.compile(r"(?i)(trig|trigger|marker|event|stim|status)s?|STI 014")
 _SUFFIX = re.compile(r"(?<=\d) ?(ms|s)$")
 
 
@@ -43,6 +44,8 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
             f"The channels have different units: {', '.join(sorted(units))}."
         )
     names = [_UNIT.sub("", name) for name in table.names]
+    is_trigger = np.array([bool(_TRIGGER.fullmatch(name)) for name in names], bool)
+    table.data[is_trigger] = np.nan_to_num(table.data[is_trigger])
     is_empty = np.isnan(table.data).all(axis=1)
     if len(gaps := np.argwhere(np.isnan(table.data) & ~is_empty[:, None])):
         row, column = gaps[0]
@@ -64,11 +67,10 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
     if len(clocks) > 1 or len(set(map(len, parts.values()))) > 1:
         raise FileError("The table's conditions or epochs have different times.")
     sfreq, start = clocks.pop()
-    info = make_info(names, sfreq)
+    info = make_info(names, sfreq, ["stim" if one else "" for one in is_trigger])
     info["bads"] = np.array(info.ch_names)[is_empty].tolist()
-    data = np.nan_to_num(table.data) * to_volts(
-        table.data, min(units, default=""), options.file_unit
-    )
+    scale = to_volts(table.data[~is_trigger], min(units, default=""), options.file_unit)
+    data = np.nan_to_num(table.data) * np.where(is_trigger, 1, scale)[:, None]
     if not table.groups:
         return Recording(path, mne.io.RawArray(data, info), start=start)
     columns = list(parts.values())

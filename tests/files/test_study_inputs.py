@@ -1,0 +1,152 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from file_writers import NAMES, SFREQ, make_raw, microvolts
+
+import mne_mpls
+from mne_mpls._study.analyses import ErpOptions, RestOptions
+from mne_mpls._study.conditions import read_conditions
+from mne_mpls._study.opening import read_states
+from mne_mpls._study.plan import plan_study
+from mne_mpls._utils.warnings import collect_warnings
+
+EYES = [(0, 12, "open"), (12, 18, "closed"), (14, 2, "BAD")]
+
+
+def check(*arguments, **options):
+    with collect_warnings():
+        return mne_mpls.check_study(*arguments, **options)
+
+
+def design(**columns):
+    return pd.DataFrame(columns)
+
+
+def write_averages(path, names, seed=0):
+    data = 1e-6 * microvolts(len(names), 10, 50, seed=seed)
+    info = mne.create_info(NAMES, SFREQ, "eeg")
+    pairs = zip(data, names, strict=True)
+    mne.write_evokeds(path, [mne.EvokedArray(x, info, -0.1, n, 20) for x, n in pairs])
+    return data
+
+
+def test_a_check_counts_what_a_run_then_uses(surface, tmp_path):
+    folder, names = tmp_path / "bids/sub-1/eeg", surface.ch_names
+    folder.mkdir(parents=True)
+    (tmp_path / "bids/dataset_description.json").write_text("{}", "utf-8")
+    for run in (1, 2):
+        notes = [
+            (0, 0, "start"),
+            (3.1, 0.1, "BAD"),
+            *((s, 0, "a") for s in range(1, 13)),
+        ]
+        raw = make_raw(14, notes, run, [*names, "ECG"])
+        raw[0, 1260:1270] = 5e-4
+        raw.export(folder / f"sub-1_task-x_run-{run}_eeg.edf")
+    (folder / "sub-1_task-y_eeg.edf").write_text("junk", "utf-8")
+    surface.save(tmp_path / "a-fwd.fif", verbose="error")
+    options = dict(forward=tmp_path / "a-fwd.fif", reject=200, method="ridge")
+    table = check(tmp_path / "bids", **options)
+    assert table.attrs["analysis"] == "erp"
+    assert table["condition"].tolist() == ["a", "start", ""]
+    assert table.loc[0, ["used", "left_out", "channels"]].tolist() == [20, 4, 19]
+    assert table.loc[0, "reasons"] == "2 in a span marked as bad; 2 over 200 µV"
+    assert table.loc[0, "channels_left_out"] == "ECG"
+    assert "EDF" in table.loc[2, "problem"]
+
+    def run():
+        with collect_warnings():
+            return mne_mpls.run_erp_study(
+                tmp_path / "bids", tmp_path / "out", tmin=0.1, tmax=0.11, **options
+            )
+
+    stored = run().get_table("inputs")
+    pd.testing.assert_frame_equal(stored, table, check_dtype=False)
+    methods = (tmp_path / "out/methods.md").read_text("utf-8")
+    assert "200 µV" in methods and "Runs were pooled" in methods
+    # The failure lets the run be continued, and it sees a sidecar that is inherited.
+    sidecar = "name\tstatus\nCz\tbad\n"
+    (tmp_path / "bids/task-x_channels.tsv").write_text(sidecar, "utf-8")
+    assert run().get_table("inputs").loc[0, "channels_left_out"] == "Cz, ECG"
+
+
+def test_a_check_tells_rest_from_the_files_and_finds_unplaced_caps(tmp_path):
+    make_raw(30, EYES).save(tmp_path / "a_raw.fif")
+    make_raw(30, names=[f"n{i}x" for i in range(10)]).save(tmp_path / "b_raw.fif")
+    table = check(tmp_path)
+    assert table[["condition", "used"]][:2].values.tolist() == [
+        ["open", 12],
+        ["closed", 14],
+    ]
+    assert (
+        table.loc[1, "reasons"]
+        == "2 s in a span marked as bad; 2 s in pieces under 4 s"
+    )
+    assert "have a position" in table.loc[2, "problem"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "wanted", "seconds"),
+    [
+        (None, (), {"open": 12, "closed": 14}),
+        (None, ("all",), {"": 28}),
+        (["Closed"], (), {"Closed": 14}),
+        (["closed", "open"], (), {"closed": 14, "open": 12}),
+        (["pre"], (), {"pre": 28}),
+        (["pre"], ("open",), {"pre/open": 12}),
+    ],
+)
+def test_the_design_names_states_or_the_whole_file(tmp_path, rows, wanted, seconds):
+    make_raw(30, EYES).save(tmp_path / "a_raw.fif")
+    table = rows and design(file="a_raw.fif", subject="s", condition=rows)
+    options = RestOptions(conditions=wanted)
+    with collect_warnings() as said:
+        states = read_states(*plan_study([tmp_path], table, options), options)
+    assert {state.condition: state.usage.used for state in states} == seconds
+    assert any("are pooled" in text for text in said) == ("pre" in seconds)
+
+
+@pytest.mark.parametrize(
+    ("inner", "expected"),
+    [(["x"], ["post - pre"]), (["x", "y"], ["post/x - pre/x", "post/y - pre/y"])],
+)
+def test_a_difference_between_a_subjects_files(tmp_path, inner, expected):
+    pre = write_averages(tmp_path / "1-ave.fif", inner)
+    post = write_averages(tmp_path / "2-ave.fif", inner, 1)
+    table = design(
+        file=["1-ave.fif", "2-ave.fif"], subject="s", condition=["pre", "post"]
+    )
+    options = ErpOptions(differences=(("post", "pre"),))
+    first, second = (
+        read_conditions(e, options) for e in plan_study([tmp_path], table, options)
+    )
+    assert (
+        not first.differences
+        and [one.comment for one in second.differences] == expected
+    )
+    np.testing.assert_allclose(
+        [one.data for one in second.differences], post - pre, atol=1e-11
+    )
+    assert second.differences[0].nave == 10
+
+
+def test_conditions_take_the_designs_spelling_and_choose_among_files(tmp_path):
+    write_averages(tmp_path / "1-ave.fif", ["Stimulus/S  1", "Car"])
+    write_averages(tmp_path / "2-ave.fif", ["mean"])
+    table = design(
+        file=["1-ave", "1-ave", "2-ave"], subject="s", condition=["s1", "car", "house"]
+    )
+    assert check(tmp_path, design=table)["condition"].tolist() == ["s1", "car", "house"]
+    for name in ("car", "house"):
+        found = check(tmp_path, design=table, conditions=name)
+        assert found[["condition", "problem"]].values.tolist() == [[name, ""]]
+
+
+def test_one_file_of_every_subjects_conditions(tmp_path):
+    data = write_averages(tmp_path / "all-ave.fif", ["s/a", "s/b", "t/a", "t/b"])
+    table = design(subject=[*"sstt"], condition=[*"abab"])
+    options = ErpOptions(differences=(("b", "a"),))
+    found = read_conditions(plan_study([tmp_path], table, options)[1], options)
+    assert [one.comment for one in found.averages] == ["a", "b"]
+    np.testing.assert_allclose(found.differences[0].data, data[3] - data[2], atol=1e-11)
