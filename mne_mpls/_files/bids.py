@@ -164,7 +164,7 @@ def _read_table(path: Path | None, needed: str) -> list[dict[str, str]]:
         return []
     for cells in tables:
         for at, row in enumerate(cells):
-            if needed in (header := [cell.lower() for cell in row]):
+            if needed in (header := [cell.lower().replace(" ", "_") for cell in row]):
                 return [
                     {
                         n: v

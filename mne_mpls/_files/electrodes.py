@@ -152,6 +152,8 @@ def _with_header(header: list[str], rows: Rows, ending: str) -> tuple[Places, bo
     is_eeglab = ending == ".ced" or "sphtheta" in header
     while rows and len(rows[max(rows)]) < 3 and not _is_electrode(rows[max(rows)]):
         del rows[max(rows)]  # a note under the table
+    if rows and all(re.fullmatch(r"\W*([cm]?m|deg)?\W*", c) for c in rows[min(rows)]):
+        del rows[min(rows)]  # the units
     if header[0] in ("x", "theta") and all(len(r) > len(header) for r in rows.values()):
         header = ["name", *header]  # R gives the names no heading
     axes = [

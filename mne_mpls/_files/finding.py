@@ -9,10 +9,12 @@ from pathlib import Path
 from .._sensors.names import listed
 from .._utils.warnings import collect_warnings, warn
 from .bids import find_sidecars, identify, is_root
-from .formats.catalogue import AVERAGES, CONTINUOUS, EPOCHS, FOLDERS, match_format
+from .faults import reading
+from .formats.catalogue import FOLDERS, match_format
 from .formats.table import holds_data
 from .options import ReadingOptions
 from .reading import read_recording
+from .record import AVERAGES, CONTINUOUS, EPOCHS
 from .stages import choose_stage
 
 _RESULT = "result.json"  # which marks a folder of results
@@ -20,7 +22,6 @@ _MODELS = re.compile(
     r"(?i)[-_](src|fwd|cov|inv|trans|eve|ica|proj|bem|sol|head|fiducials|annot|dig|info"
     r"|e[co]g-epo|e[co]g-ave)\.fif(\.gz)?$"
 )
-_BY_ENDING = {"ave": AVERAGES, "epo": EPOCHS, "raw": CONTINUOUS, "sss": CONTINUOUS}
 
 
 def find_files(
@@ -84,10 +85,10 @@ def content_of(path: Path) -> str | None:
     """Tell whether a file holds continuous data, epochs or averages, if it is sound."""
     if (kind := match_format(path)) is not None and len(kind.holds) == 1:
         return kind.holds[0]
-    if named := re.search(r"[-_](ave|epo|raw|sss)\.fif(\.gz)?$", path.name.lower()):
-        return _BY_ENDING[named[1]]
     try:
-        with collect_warnings():
+        with collect_warnings(), reading("a recording"):
+            if kind is not None and kind.peek is not None and (told := kind.peek(path)):
+                return told
             recording = read_recording(path, ReadingOptions(file_unit="uV"))
     except (ValueError, OSError):
         return None

@@ -9,6 +9,7 @@ import numpy as np
 
 MICRO = 1e-6
 LONGEST = 20.0  # s, of data with no events that may be one average
+CONTINUOUS, EPOCHS, AVERAGES = "continuous", "epochs", "averages"
 # Why trials are left out.
 MARKED = "marked as bad"
 BROKEN = "across a break"

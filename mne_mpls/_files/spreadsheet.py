@@ -33,6 +33,7 @@ _LEGACY = {
 _BOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?", re.ASCII)
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "[]"})
+_COMMENT = re.compile(r"^\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")  # but no error of Excel's
 _SAVE = "Save it as CSV UTF-8 or as XLSX."
 
 
@@ -61,14 +62,7 @@ def read_rows(path: Path) -> Rows:
     if content.startswith(_BOOKS):
         cells = max(_sheets(path, content), key=_count_rows, default=[])
     else:
-        lines = read_lines(path)
-        lines = ["" if x.lstrip().startswith(("#", "%", "//")) else x for x in lines]
-        sample = [x[:2000] for x in lines[:: len(lines) // 50 + 1]]
-        # The first of those that fit equally, and of none the first that is there.
-        separators = sorted("\t;|, ", key=lambda one: one not in "".join(sample))
-        cells = _split(
-            lines, max(separators, key=lambda s: _count_rows(_split(sample, s)))
-        )
+        cells = _read_text(read_lines(path))
     rows = {line: row for line, row in enumerate(cells, 1) if any(row)}
     margin = min(
         (row.index(next(filter(None, row))) for row in rows.values()), default=0
@@ -142,6 +136,20 @@ def clean(cell: object) -> str:
     text = re.sub("[\ufeff\u200b-\u200f\x1a]", "", "" if cell is None else str(cell))
     text = " ".join(unicodedata.normalize("NFC", text).split())
     return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets keep leading zeros
+
+
+def _read_text(lines: list[str]) -> Cells:
+    plain = ["" if _COMMENT.match(line) else line for line in lines]
+    sample = [line[:2000] for line in plain[:: len(lines) // 50 + 1]]
+    # The first of those that fit equally, and of none the first that is there.
+    separators = sorted("\t;|, ", key=lambda one: one not in "".join(sample))
+    separator = max(separators, key=lambda one: _count_rows(_split(sample, one)))
+    cells = _split(plain, separator)
+    first = next((i for i, row in enumerate(cells) if any(row)), 0)
+    if first and all(map(is_number, cells[first])):  # NumPy's header is a comment
+        (header,) = _split([_COMMENT.sub("", lines[first - 1])], separator)
+        cells[first - 1] = header if len(header) == len(cells[first]) else []
+    return cells
 
 
 def _split(lines: list[str], separator: str) -> Cells:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
 
 import mne
 
@@ -12,6 +14,7 @@ from .._files.pooling import share_channels
 from .._files.spreadsheet import key
 from .._results.usage import Usage
 from .._sensors.names import listed
+from .._utils.warnings import collect_warnings, warn
 from .analyses import ErpOptions
 from .entry import Entry
 from .opening import State, asked_of, spelled
@@ -82,9 +85,12 @@ def cut_for(options: ErpOptions) -> Cut:
 
 def choose_conditions(entry: Entry, options: Options, cut: Cut) -> Choice:
     """Open a recording. The design's condition names a part of it, or else all."""
-    file = Conditions(entry.paths, options, cut)
     if entry.shares_file:
+        file, remarks = _open_shared(entry.paths, options, cut, _stamp(entry, options))
+        for remark in remarks:
+            warn(remark)
         return _choose_subject(file, entry, options)
+    file = Conditions(entry.paths, options, cut)
     named = () if entry.is_inferred else entry.conditions
     is_label = len(entry.conditions) == 1 and not (named and file.find(named[0]))
     label, named = (entry.conditions[0], ()) if is_label else ("", named)
@@ -115,6 +121,22 @@ def count_conditions(entry: Entry, options: Options, choice: Choice) -> list[Usa
     rows = [(name, tally, file.steps) for name, tally in tallies.items()]
     rows += [(name, tally, []) for name, tally in unused.items()]
     return count_usage(entry, options, file.infos, rows, "trials")
+
+
+@lru_cache(maxsize=1)
+def _open_shared(
+    paths: tuple[Path, ...], options: Options, cut: Cut, stamp: object
+) -> tuple[Conditions, list[str]]:
+    """Read a file of several subjects once, for as long as it has the same stamp."""
+    with collect_warnings() as remarks:
+        return Conditions(paths, options, cut), remarks
+
+
+def _stamp(entry: Entry, options: Options) -> object:
+    found = [
+        p.stat() for p in [*entry.parts(), Path(options.montage or "")] if p.is_file()
+    ]
+    return tuple((one.st_size, one.st_mtime_ns, one.st_ctime_ns) for one in found)
 
 
 def _choose_subject(file: Conditions, entry: Entry, options: Options) -> Choice:

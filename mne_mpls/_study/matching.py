@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._files.bids import identify
 from .._files.finding import content_of, stem_of
-from .._files.formats.catalogue import AVERAGES, CONTINUOUS, EPOCHS
+from .._files.record import AVERAGES, CONTINUOUS, EPOCHS
 from .._files.spreadsheet import clean, key
 from .._files.stages import choose_stage
 from .._sensors.names import listed

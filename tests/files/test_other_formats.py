@@ -229,6 +229,7 @@ def test_tables_of_mne_and_of_excel(tmp_path):
         ("\n-92.0,", "\n-60.0,", "not evenly spaced"),
         ("\n-92.0,", "\n-92.0,1,", "Line 4 has more cells"),
         (f",{DATA[9, 2]}\n", ",\n", "Oz has no value at sample 3"),
+        ("\n-100.0,", "\n#DIV/0!,", "'#DIV/0!' on line 2"),
         ("Oz (uV)", "Oz (mV)", "different units"),
     ],
 )
@@ -247,3 +248,18 @@ def test_a_long_table_is_cut_at_its_markers(tmp_path):
     (tmp_path / "a.csv").write_text(text, "utf-8")
     found = read(tmp_path / "a.csv", sfreq=SFREQ, epoch=(0, 0.2))[0]["7"]
     assert_average(found, (data[:, 500:551] + data[:, 1000:1051]) / 2, 2, 0)
+
+
+@pytest.mark.parametrize(
+    ("head", "end"),
+    [
+        ("# time,{names}", ""),
+        ("time,{names}\nms" + ",uV" * 10, ""),
+        ("time,{names},note", ",ok"),
+    ],
+)
+def test_headers_as_comments_rows_of_units_and_columns_of_text(tmp_path, head, end):
+    rows = write_table(path := tmp_path / "a.csv", DATA).read_text("utf-8").splitlines()
+    lines = [head.format(names=",".join(NAMES)), *(row + end for row in rows[1:])]
+    path.write_text("\n".join(lines), "utf-8")
+    assert_average(read(path)[0]["average"], DATA)

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from file_writers import NAMES, SFREQ, make_raw, microvolts
+from file_writers import NAMES, SFREQ, make_raw, microvolts, write_eeglab, write_table
 
 import mne_mpls
 from mne_mpls._study.analyses import ErpOptions, RestOptions
@@ -150,3 +150,13 @@ def test_one_file_of_every_subjects_conditions(tmp_path):
     found = read_conditions(plan_study([tmp_path], table, options)[1], options)
     assert [one.comment for one in found.averages] == ["a", "b"]
     np.testing.assert_allclose(found.differences[0].data, data[3] - data[2], atol=1e-11)
+
+
+def test_a_folder_gives_its_cut_data_and_tables_only_by_themselves(tmp_path):
+    write_table(tmp_path / "s1.csv", microvolts(10, 50))
+    design(subject=["s1"] * 20, age=np.arange(20) + 0.5).to_csv(tmp_path / "design.csv")
+    assert check(tmp_path)["recording"].tolist() == ["s1.csv"]
+    make_raw(30, [(s, 0, "a") for s in range(1, 20)]).export(tmp_path / "s1.set")
+    assert check(tmp_path)[["recording", "used"]].values.tolist() == [["s1.set", 19]]
+    write_eeglab(tmp_path / "s1_cut.set", microvolts(10, 50, 3), [[("a", 0.0)]] * 3)
+    assert check(tmp_path)[["recording", "used"]].values.tolist() == [["s1_cut.set", 3]]

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from ..channels import VOLTS, make_info, set_positions, set_references
 from ..electrodes import from_besa, make_montage
 from ..options import ReadingOptions
 from ..record import (
+    AVERAGES,
     BROKEN,
+    CONTINUOUS,
     MARKED,
     FileError,
     Recording,
@@ -32,6 +35,9 @@ Sections = dict[str, dict[str, str]]
 Reader = Callable[[int, int], np.ndarray]  # of the stored values between two samples
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_CHOICES = dict(
+    DataFormat=("ASCII", "BINARY"), DataOrientation=("MULTIPLEXED", "VECTORIZED")
+)
 _EYES = ("HEOGL", "HEOGR", "VEOGb")
 _SEGMENT, _ZERO = "New Segment", "Time 0"
 
@@ -65,6 +71,9 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
         raise FileError(
             f"The data are in {common['datafile']}, which is not beside the file."
         )
+    for name, known in _CHOICES.items():
+        if common.get(name.lower(), known[0]).upper() not in known:
+            raise damaged(f"its {name} is neither {known[0]} nor {known[1]}")
     info, scales, references = _read_channels(header)
     is_text = common.get("dataformat", "ASCII").upper() == "ASCII"
     stored, n_times = (_open_text if is_text else _open_binary)(
@@ -78,10 +87,13 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
     if size := _segment_size(common, markers, n_times):
         set_references(info, references)
         return _read_segments(path, common, info, markers, read, n_times, size, options)
-    if is_text or not _is_usual(path, place, header):
+    raw = None
+    if not is_text and _is_usual(place, header):
+        # MNE reads samples only when they are needed, but is strict about headers.
+        with suppress(Exception):
+            raw = mne.io.read_raw_brainvision(path, verbose="error")
+    if raw is None or raw.ch_names != info.ch_names or raw.n_times < n_times:
         raw = mne.io.RawArray(read(0, n_times), info)
-    else:  # MNE reads the samples only when they are needed
-        raw = mne.io.read_raw_brainvision(path, verbose="error")
     sfreq, names = info["sfreq"], raw.ch_names
     notes = [
         m for m in markers if m.sample < n_times and (m.sample or m.kind != _SEGMENT)
@@ -96,6 +108,15 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
     )
     set_references(raw.info, references)
     return Recording(path, raw)
+
+
+def peek_brainvision(path: Path) -> str | None:
+    """Tell what a file holds, if its header says so."""
+    common = _read_sections(path)["common infos"]
+    if common.get("averaged", "").upper() == "YES":
+        return AVERAGES
+    is_plain = "datafile" in common and "datapoints" not in common  # as recorded
+    return CONTINUOUS if is_plain and "segmentdatapoints" not in common else None
 
 
 def _read_sections(path: Path) -> Sections:
@@ -163,15 +184,11 @@ def _is_multiplexed(header: Sections) -> bool:
     return header["common infos"].get("dataorientation", "").upper() != "VECTORIZED"
 
 
-def _is_usual(path: Path, place: Path, header: Sections) -> bool:
-    """Tell whether MNE reads the file, and reads it rightly."""
+def _is_usual(place: Path, header: Sections) -> bool:
+    """Tell whether MNE would read the right bytes in the right way."""
     binary, common = header["binary infos"], header["common infos"]
     return (
-        path.suffix == ".vhdr"
-        and place.name == common["datafile"]
-        and "dataorientation" in common
-        and (path.parent / common.get("markerfile", "")).exists()
-        and binary.get("binaryformat") in ("INT_16", "INT_32", "IEEE_FLOAT_32")
+        place.name == common["datafile"]
         and binary.get("usebigendianorder", "").upper() != "YES"
         and not any(_whole(binary, name) for name in ("DataOffset", "TrailerSize"))
     )

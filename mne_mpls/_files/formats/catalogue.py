@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..options import ReadingOptions
-from ..record import FileError, Recording, find_companion
+from ..record import AVERAGES, CONTINUOUS, EPOCHS, FileError, Recording, find_companion
 from .besa import read_besa
-from .brainvision import read_brainvision
+from .brainvision import peek_brainvision, read_brainvision
 from .edf import read_edf
-from .eeglab import read_eeglab, read_erplab
+from .eeglab import peek_eeglab, read_eeglab, read_erplab
 from .egi import read_egi
 from .fieldtrip import read_matlab
-from .fif import read_continuous, read_fif
+from .fif import peek_fif, read_continuous, read_fif
 from .table import read_table
 
-CONTINUOUS, EPOCHS, AVERAGES = "continuous", "epochs", "averages"
 _ANY = (CONTINUOUS, EPOCHS, AVERAGES)
 
 
@@ -29,11 +28,14 @@ class Format:
     holds: tuple[str, ...] = (CONTINUOUS,)
     companions: tuple[str, ...] = ()  # the endings of the files that go with it
     is_generic: bool = False  # files with these endings are mostly something else
+    peek: Callable[[Path], str | None] | None = None  # what it holds, if told quickly
 
 
 FORMATS = (
-    Format("MNE's FIF", (".fif", ".fif.gz"), read_fif, _ANY),
-    Format("an EEGLAB data set", (".set",), read_eeglab, _ANY, (".fdt",)),
+    Format("MNE's FIF", (".fif", ".fif.gz"), read_fif, _ANY, peek=peek_fif),
+    Format(
+        "an EEGLAB data set", (".set",), read_eeglab, _ANY, (".fdt",), peek=peek_eeglab
+    ),
     Format("an ERPset of ERPLAB", (".erp",), read_erplab, (AVERAGES,)),
     Format(
         "BrainVision",
@@ -41,6 +43,7 @@ FORMATS = (
         read_brainvision,
         _ANY,
         (".eeg", ".vmrk", ".dat", ".seg", ".avg"),
+        peek=peek_brainvision,
     ),
     Format("BESA", (".avr", ".mul"), read_besa, (AVERAGES,), (".elp",)),
     Format("EGI's MFF", (".mff",), read_egi, _ANY),

@@ -15,7 +15,10 @@ from ..channels import make_info, set_positions, set_references
 from ..electrodes import from_polar, make_montage
 from ..options import ReadingOptions
 from ..record import (
+    AVERAGES,
     BROKEN,
+    CONTINUOUS,
+    EPOCHS,
     MARKED,
     MICRO,
     Event,
@@ -78,6 +81,15 @@ def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
         )
     )
     return Recording(path, raw, events=tuple(events), start=tmin if tmin < 0 else None)
+
+
+def peek_eeglab(path: Path) -> str | None:
+    """Tell what a data set holds, from as few of its fields as will do."""
+    fields = load(path, ["EEG", "trials", "xmin"])
+    fields = fields.get("EEG", fields)
+    if (trials := number(fields.get("trials"))) == 1:
+        return AVERAGES if number(fields.get("xmin")) < 0 else CONTINUOUS
+    return EPOCHS if trials > 1 else None
 
 
 def read_erplab(path: Path, options: ReadingOptions) -> Recording:

@@ -1,5 +1,6 @@
 """MNE's own files, and the continuous formats that need nothing but its readers."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -7,34 +8,48 @@ import mne
 
 from ..._sensors.recording import broken_epochs
 from ..options import ReadingOptions
-from ..record import BROKEN, Average, FileError, Recording, Trial, Trials, check_size
+from ..record import (
+    AVERAGES,
+    BROKEN,
+    CONTINUOUS,
+    EPOCHS,
+    Average,
+    FileError,
+    Recording,
+    Trial,
+    Trials,
+    check_size,
+)
 
+_BY_ENDING = {"raw": CONTINUOUS, "ave": AVERAGES, "epo": EPOCHS}
 _MERGED = "MERGE DUPLICATE"
 
 
 def read_fif(path: Path, options: ReadingOptions) -> Recording:
     """Read continuous data, epochs or averages, whatever the file is called."""
     _check_tags(path)
-    try:
-        return Recording(path, mne.io.read_raw_fif(path, allow_maxshield=True))
-    except ValueError as error:
-        if "No raw data" not in str(error):
-            raise
-    try:
-        found = [one for one in mne.read_evokeds(path) if one.kind == "average"]
-    except ValueError:  # it has none
-        found = []
-    if found:
-        return Recording(path, averages=tuple(Average(one, one.nave) for one in found))
-    try:
-        epochs = mne.read_epochs(path, preload=False)
-    except ValueError as error:
-        if "Could not find" not in str(error):
-            raise
-        raise FileError(
-            "This file of MNE holds no continuous data, epochs or averages."
-        ) from None
-    return Recording(path, epochs=_describe(epochs))
+    for content in sorted(_BY_ENDING.values(), key=lambda one: one != peek_fif(path)):
+        try:
+            if content == CONTINUOUS:
+                return Recording(path, mne.io.read_raw_fif(path, allow_maxshield=True))
+            if content == EPOCHS:
+                epochs = mne.read_epochs(path, preload=False)
+                return Recording(path, epochs=_describe(epochs))
+            found = [one for one in mne.read_evokeds(path) if one.kind == "average"]
+            if found:
+                return Recording(
+                    path, averages=tuple(Average(x, x.nave) for x in found)
+                )
+        except ValueError as error:
+            if not re.search("No raw data|Could not find", str(error)):
+                raise
+    raise FileError("This file of MNE holds no continuous data, epochs or averages.")
+
+
+def peek_fif(path: Path) -> str | None:
+    """Tell what a file holds, if it is named as MNE asks."""
+    named = re.search(r"[-_](ave|epo|raw)(_t?sss)?\.fif(\.gz)?$", path.name.lower())
+    return _BY_ENDING[named[1]] if named else None
 
 
 def read_continuous(path: Path, options: ReadingOptions) -> Recording:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..record import FileError, check_size, damaged
-from ..spreadsheet import clean
 
 Struct = Mapping[str, Any]
 _HEADER = 128
@@ -25,7 +24,7 @@ def load(path: Path, names: Sequence[str] | None = None) -> dict[str, Any]:
 
 def items(value: Any) -> list[Any]:
     """Return the elements of a cell or vector. MATLAB's files lose a length of one."""
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
         return value.ravel().tolist()
     return [] if value is None else list(value) if isinstance(value, list) else [value]
 
@@ -45,12 +44,15 @@ def records(value: Any, single: str) -> list[Struct]:
 
 def text(value: Any) -> str:
     """Return a string or a number as text, and nothing for what is neither."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, int | float):
+        return str(int(value) if value % 1 == 0 else value)
     own = items(value)
     if len(own) != 1 or isinstance(own[0], Mapping):
         return ""
-    if isinstance(own[0], list | np.ndarray):
-        return text(own[0])
-    return own[0].strip() if isinstance(own[0], str) else clean(own[0])
+    is_value = isinstance(own[0], str | int | float | list | np.ndarray)
+    return text(own[0]) if is_value else ""
 
 
 def number(value: Any) -> float:

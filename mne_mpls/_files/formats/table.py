@@ -1,6 +1,7 @@
 """Tables of channels by time, from spreadsheets, scripts and LORETA-KEY."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,8 +9,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._utils.warnings import collect_warnings
-from ..channels import make_info, to_volts
+from ..._sensors.names import listed
+from ..._utils.warnings import collect_warnings, warn
+from ..channels import VOLTS, make_info, to_volts
 from ..electrodes import names_from_montage
 from ..options import ReadingOptions
 from ..record import FileError, Recording, Trial, Trials, make_average
@@ -23,6 +25,7 @@ _COUNTER = re.compile(r"(?i)|index|samples?|points?|frames?|n|nr|no|#|unnamed: 0
 _GROUPS = {"condition": r"(?i)conditions?|cond|bin", "epoch": r"(?i)epochs?|trials?"}
 _UNIT = re.compile(r"(?i)[\s_]*[(\[]?(?<![^\W_])([uµμmn]V|(?<=[(\[])V)[)\]]?$")
 _TRIGGER = re.compile(r"(?i)(trig|trigger|marker|event|stim|status)s?|STI 014")
+_CORNER = re.compile(r"(?i)|(chan|channel|electrode|name|label)s?")
 _SUFFIX = re.compile(r"(?<=\d) ?(ms|s)$")
 
 
@@ -117,9 +120,7 @@ def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
     lines = [n for n in lines if 2 * len(rows[n]) > width]
     above = [row for n, row in rows.items() if n < lines[0] and 2 * len(row) > width]
     # Under the names there may be a row of units.
-    has_units = len(above) > 1 and any(
-        re.fullmatch(r"\W*[uµμm]?V\W*", c) for c in above[-1]
-    )
+    has_units = len(above) > 1 and 2 * len(set(above[-1])) <= len(above[-1])
     header = above[-1 - has_units] if above else []
     body = {
         n: row
@@ -131,14 +132,21 @@ def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
             raise FileError(f"Line {n} has {len(row)} cells, and the others {width}.")
     if has_units and len(above[-1]) == len(header):
         header = [
-            f"{name} ({unit.strip('()[]')})" if unit else name
+            f"{name} ({unit.strip('()[]')})"
+            if unit.strip("()[]").lower() in (*VOLTS, "ms", "s") and "(" not in name
+            else name
             for name, unit in zip(header, above[-1], strict=True)
         ]
+    header = [unicodedata.normalize("NFKC", cell) for cell in header]
     first = body[lines[0]]
     labels = [row[0] for row in body.values()]
     if not header and (not is_number(first[0]) or _is_count(first)):
         is_names = _is_count(first) or all(map(is_number, labels[1:]))
-        is_times = not first[0] or _TIME.fullmatch(first[0]) or _is_even(first[1:])
+        is_times = (
+            _CORNER.fullmatch(first[0])
+            or _TIME.fullmatch(first[0])
+            or _is_even(first[1:])
+        )
         if is_names or is_times:
             header = body.pop(lines[0])
     elif not header and len(first) == width - 1 and not is_number(labels[1]):
@@ -149,7 +157,8 @@ def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
         _TIME.fullmatch(cell) or re.fullmatch(_GROUPS["condition"], cell)
         for cell in header[1:] + header[:1] * (not _is_even(header[1:]))
     ):
-        return _by_channel(header, body)
+        line = max((n for n in rows if n < min(body)), default=0)
+        return _by_channel(header, line, body)
     if header:
         return _by_time(header, body)
     data = to_numbers(body)
@@ -157,7 +166,7 @@ def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
     return _Table(names, data.T if data.shape[1] == len(names) else data)
 
 
-def _by_channel(header: list[str], body: Rows) -> _Table:
+def _by_channel(header: list[str], line: int, body: Rows) -> _Table:
     names = [row[0] for row in body.values()]
     if len(set(names)) < len(names):
         twice = Counter(names).most_common(1)[0][0]
@@ -167,7 +176,7 @@ def _by_channel(header: list[str], body: Rows) -> _Table:
         )
     width = max(map(len, body.values()))
     data = to_numbers({n: (row + [""] * width)[1:width] for n, row in body.items()})
-    if not _is_even(header[1:]):
+    if 2 * sum(is_number(_SUFFIX.sub("", cell)) for cell in header) <= len(header):
         return _Table(names, data)
     if len(header) != width:
         raise FileError(
@@ -175,7 +184,7 @@ def _by_channel(header: list[str], body: Rows) -> _Table:
         )
     unit = _SUFFIX.search(header[1])
     heading = unit[1] if unit else header[0] if _TIME.fullmatch(header[0]) else "time"
-    return _Table(names, data, _as_times({0: header[1:]})[0], heading)
+    return _Table(names, data, _as_times({line: header[1:]})[0], heading)
 
 
 def _by_time(header: list[str], body: Rows) -> _Table:
@@ -197,6 +206,15 @@ def _by_time(header: list[str], body: Rows) -> _Table:
         for i, cell in enumerate(header)
         if i != clock and i not in groups.values() and not _COUNTER.fullmatch(cell)
     ]
+    wordy = [
+        i
+        for i in columns
+        if not any(is_number(row[i]) for row in body.values())
+        and not all(is_missing(row[i]) for row in body.values())
+    ]
+    if wordy:
+        warn(f"Not used, as columns of text: {listed([header[i] for i in wordy])}.")
+        columns = [i for i in columns if i not in wordy]
     data = to_numbers({n: [row[i] for i in columns] for n, row in body.items()}).T
     times = None
     if clock is not None:
@@ -235,11 +253,11 @@ def _read_times(
     """Return the rate and the first time, from the table or else from the options."""
     found = _TIME.fullmatch(heading)
     unit = (found[1] or "").lower() if found else ""
-    # Numbers that count up from 0 or 1 may as well be those of the samples.
+    # Numbers that count up by one may as well be those of the samples.
     if (
         times is None
         or len(times) < 2
-        or (not unit and times[0] in (0, 1) and np.all(np.diff(times) == 1))
+        or (not unit and times[0] >= 0 and np.all(np.diff(times) == 1))
     ):
         if options.sfreq is None:
             raise FileError(
