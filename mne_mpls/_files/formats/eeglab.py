@@ -31,7 +31,7 @@ from ..record import (
     find_companion,
     make_average,
 )
-from .matlab import Struct, count, items, load, number, records, shaped, text
+from .matlab import Struct, count, items, load, look_at, number, records, shaped, text
 
 _FIELDS = [
     *("EEG", "ALLEEG", "STUDY", "ERP", "nbchan", "trials", "pnts", "srate", "xmin"),
@@ -132,7 +132,6 @@ def _open_data(
     path: Path, fields: Struct, shape: tuple[int, int, int]
 ) -> Callable[[int], np.ndarray]:
     """Return what reads a trial, once the file is known to hold them all."""
-    from pymatreader import whosmat
 
     @cache
     def held() -> np.ndarray:
@@ -143,11 +142,10 @@ def _open_data(
 
     written = fields.get("data")
     if written is None:
-        sizes = {name: (size, kind) for name, size, kind in whosmat(path)}
-        found, kind = sizes.get("data", ((0,), ""))
-        if kind == "char":
+        found, is_text = look_at(path, "data")
+        if is_text:
             written = load(path, ["data"])["data"]
-        elif np.prod(found, dtype=float) != np.prod(shape, dtype=float):
+        elif found != np.prod(shape, dtype=float):
             held()
     elif not isinstance(written, str):
         held()

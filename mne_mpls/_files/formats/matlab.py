@@ -22,6 +22,23 @@ def load(path: Path, names: Sequence[str] | None = None) -> dict[str, Any]:
     return {name: one for name, one in found.items() if not name.startswith(("_", "#"))}
 
 
+def look_at(path: Path, name: str) -> tuple[float, bool]:
+    """Return how many values a variable has, and whether it is text, unread."""
+    import h5py
+    from scipy.io import whosmat
+
+    if not h5py.is_hdf5(path):
+        found = {
+            own: (shape, kind) for own, shape, kind in whosmat(path, appendmat=False)
+        }
+        shape, kind = found.get(name, ((0,), ""))
+        return float(np.prod(shape, dtype=float)), kind == "char"
+    with h5py.File(path) as file:
+        if not isinstance(node := file.get(name), h5py.Dataset):
+            return 0, False
+        return node.size, node.attrs.get("MATLAB_class") == b"char"
+
+
 def items(value: Any) -> list[Any]:
     """Return the elements of a cell or vector. MATLAB's files lose a length of one."""
     if isinstance(value, np.ndarray | np.generic):
