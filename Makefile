@@ -14,7 +14,7 @@ ifeq ($(EVOKED),)
 	$(BIN)/mne-mpls demo --out "$(OUT)" $(AGAIN)
 else
 	$(BIN)/python examples/n170.py $(EVOKED)
-	$(BIN)/mne-mpls erp $(EVOKED) --tmin 0.13 --tmax 0.2 --out "$(OUT)" $(AGAIN)
+	$(BIN)/mne-mpls erp $(EVOKED) --tmin 0.15 --tmax 0.17 --out "$(OUT)" $(AGAIN)
 endif
 	@cp "$(OUT)/settings.json" "$(OUT)/.demo"
 

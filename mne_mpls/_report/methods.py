@@ -128,9 +128,9 @@ def _amounts(records: list[RecordingRecord]) -> Iterator[str]:
     for name in names if is_named else [""]:
         own = [one.used or 0 for one in usage if not is_named or one.condition == name]
         median = f" (median {np.median(own):.4g})" * (min(own) < max(own))
+        unit = "trial" if (usage[0].unit, max(own)) == ("trials", 1) else usage[0].unit
         parts.append(
-            f"{span(own)} {usage[0].unit}{median}"
-            + f" for {name_level(name)}" * bool(name)
+            f"{span(own)} {unit}{median}" + f" for {name_level(name)}" * bool(name)
         )
     if usage:
         yield f"{'Each' if len(records) > 1 else 'The'} recording gave {_and(parts)}."

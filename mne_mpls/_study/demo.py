@@ -38,7 +38,7 @@ def run_demo(out: Path, overwrite: bool, verbose: Verbose) -> Results:
         logger.info(f"Simulated an N170 at MNI {places}, and saved it as {path}")
 
     options = dict(
-        tmin=0.15, tmax=0.19, differences=[("faces", "objects")], overwrite=overwrite
+        tmin=0.15, tmax=0.17, differences=[("faces", "objects")], overwrite=overwrite
     )
     return run_study(ErpOptions, path, out, options, verbose, prepare)
 
@@ -48,7 +48,7 @@ def simulate_faces() -> list[mne.Evoked]:
     with use_verbose("warning"):
         names = mne.channels.make_standard_montage("biosemi64").ch_names
         fwd = make_template_forward(mne.create_info(names, 250, "eeg"), "volume")
-        wave = -1e-9 * np.exp(-(((np.arange(-50, 100) / 250 - 0.17) / 0.025) ** 2))
+        wave = -1e-9 * np.exp(-(((np.arange(-50, 100) / 250 - 0.16) / 0.025) ** 2))
         evokeds = []
         for seed, (name, moments) in enumerate(_MOMENTS.items()):
             waves = np.outer(moments, wave)

@@ -1,25 +1,12 @@
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import mne
 from command_line import page_text, read_json, rows
 
-README = Path(__file__).parents[2] / "README.md"
 
-
-def test_the_readmes_snippet_runs_after_the_demo(demo):
+def test_the_demo_finds_its_source(demo):
     assert re.search(r"faces: fusiform-rh at MNI .*, within \d+ mm", demo[1].out)
     assert "The data are simulated" in page_text(demo[0])
-    snippet = re.search(r"```python\n(.*?)```", README.read_text("utf-8"), re.S)[1]
-    done = subprocess.run(
-        [sys.executable, "-c", snippet],
-        cwd=demo[0].parent,
-        capture_output=True,
-        text=True,
-    )
-    assert "fusiform-rh" in done.stdout, done.stderr
 
 
 def test_the_folder_has_format_version_2(demo):

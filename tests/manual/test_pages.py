@@ -3,8 +3,9 @@ import runpy
 from pathlib import Path
 
 import pytest
+from write_manual import methods_page, options_page
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_pages_read_without_sphinx():
@@ -34,3 +35,15 @@ def test_a_table_with_no_place_fails_before_the_work(write_table):
     with pytest.raises(LookupError, match="table: a"):
         write_table("a", ["Case"], rows)
     assert list(rows)
+
+
+def test_the_generated_pages_are_current(demo):
+    """If not, run scripts/write_manual.py."""
+    assert (ROOT / "docs/options.md").read_text("utf-8") == options_page()
+    assert (ROOT / "docs/methods.md").read_text("utf-8") == methods_page(demo[0])
+
+
+def test_the_manual_stays_short():
+    texts = [page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md")]
+    prose = re.sub(r"(?ms)^```.*?^```|^\|.*?$|<!--.*?-->", "", "\n".join(texts))
+    assert len(prose.split()) <= 14_000
