@@ -15,9 +15,10 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 STUDIES = ("erp", "rest", "induced")
 _OPTIONS = """# Options
 
-`mne-mpls erp --help` and its like print these too. `check` takes the options of the three
-studies, and `python -m mne_mpls` is the same command. In Python, an option that can be
-repeated is a list, or a dict where each has a name, as in `bands={"theta": (4, 8)}`.
+`mne-mpls erp --help` and its like print these too. `check` takes the options of all
+three studies, and `python -m mne_mpls` is the same command. In Python, an option that
+can be repeated is a list, or a dict where each has a name, as in
+`bands={"theta": (4, 8)}`.
 """
 _METHODS = """# A methods text
 

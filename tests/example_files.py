@@ -36,8 +36,8 @@ def write_examples(folder, fwd):
 
     faces = [_n170(fwd, "faces", 2, 0), _n170(fwd, "objects", 1, 1)]
     mne.write_evokeds(folder / "faces-ave.fif", faces)
-    trials = [_n170(fwd, "", 2 - i % 2, i).data for i in range(8)]
-    events = np.array([[200 * i, 0, 1 + i % 2] for i in range(8)])
+    trials = [_n170(fwd, "", 2 - i % 2, i).data for i in range(16)]
+    events = np.array([[200 * i, 0, 1 + i % 2] for i in range(16)])
     epochs = mne.EpochsArray(trials, faces[0].info, events, -0.2, dict(face=1, car=2))
     epochs.save(folder / "faces-epo.fif")
     rhythms(fwd).export(folder / "rest.edf")
