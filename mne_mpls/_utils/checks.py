@@ -47,6 +47,15 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
 
 def check_array(name: str, value: Any, *ndim: int) -> np.ndarray:
     """Return finite real numbers as a float array, with one of the given ranks."""
+    array = check_real(name, value, *ndim)
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(f"{name} has NaN or infinite values, the first at {where}.")
+    return array
+
+
+def check_real(name: str, value: Any, *ndim: int) -> np.ndarray:
+    """Return real numbers, finite or not, as a float array with one of these ranks."""
     array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         raise TypeError(
@@ -58,9 +67,6 @@ def check_array(name: str, value: Any, *ndim: int) -> np.ndarray:
         raise ValueError(
             f"{name} must have {wanted} dimensions, got shape {array.shape}."
         )
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise ValueError(f"{name} has NaN or infinite values, the first at {where}.")
     return array.astype(float, copy=False)
 
 

@@ -9,6 +9,7 @@ from .._utils.arrays import row_norms, times
 from .._utils.checks import check_option
 from ._amnr.pivoting import pivot
 from ._amnr.proximal import proximal
+from ._amnr.rows import Matrix
 from ._amnr.swapping import swap_active_sets
 from ._amnr.variances import newton
 from ._amnr.working_set import on_working_set
@@ -117,7 +118,10 @@ def _quadratic(problem: Problem, tol: float, max_iter: int) -> Iterate:
 def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterate:
     swaps = 0
     if problem.is_scalar and problem.Q is not None:
-        B, swaps = swap_active_sets(problem, B, max_iter // 2)
+        solution = swap_active_sets(problem, Matrix(problem.Q), B, max_iter // 2)
+        if solution.gap <= tol:
+            return solution
+        B, swaps = solution.B, solution.n_iter
     elif problem.holds_q and _is_well_conditioned(problem):
         # A prior has already chosen the sites, so a working set would save nothing.
         solution = proximal(problem, B, tol, min(max_iter, 2000))

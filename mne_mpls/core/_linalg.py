@@ -1,6 +1,7 @@
 """Linear algebra that the solvers share."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 from scipy.sparse.linalg import splu
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from .._utils.arrays import flat, times
 
@@ -16,17 +17,27 @@ _DENSE_UP_TO = 300  # unknowns; below this a sparse factorisation costs more
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas_libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def one_thread() -> AbstractContextManager:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Keep BLAS to one thread.
 
     The solvers alternate between NumPy's and SciPy's BLAS on small matrices. Each has
     its own pool of spinning threads, and together they slow each other many times.
     """
-    return _controller().limit(limits=1, user_api="blas")
+    # The controller's own ``limit`` would take a tenth of a small solve.
+    counts = [(library, library.num_threads) for library in _blas_libraries()]
+    counts = [(library, count) for library, count in counts if count != 1]
+    try:
+        for library, _ in counts:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in counts:
+            library.set_num_threads(count)
 
 
 def cholesky(A: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Check a user's arrays and penalties, and put them into the solvers' form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import gcd
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._utils.arrays import flat
-from .._utils.checks import check_array
+from .._utils.checks import check_array, check_real
 from ._linalg import Inverse, invert, principal_columns
 from ._penalties import L1, L2, Penalty
 from ._problem import Problem, Term
@@ -20,10 +21,21 @@ from ._problem import Problem, Term
 class Reduction:
     """A problem, and the exact changes of variables that led to it."""
 
-    problem: Problem
+    bare: Problem  # without the quadratic penalties
+    quadratics: tuple[tuple[float, sparse.csr_array | None], ...]  # their λ and L
     inverse: Inverse | None  # the problem is in θ = Lβ
     basis: np.ndarray | None  # the problem's Y is y @ basis.T
     shape: tuple[int, ...]  # of the user's coefficients
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The whole problem, with the quadratic penalties summed into Q."""
+        Q, p = None, len(self.bare.X)
+        for lam, L in self.quadratics:
+            gram = sparse.eye_array(p, format="csr") if L is None else L.T.tocsr() @ L
+            gram.data *= lam
+            Q = gram if Q is None else Q + gram
+        return replace(self.bare, Q=Q, known_scales=self.bare.scales)
 
     def coef(self, B: np.ndarray) -> np.ndarray:
         """Return the user's coefficients for a solution of the problem."""
@@ -38,7 +50,7 @@ class Reduction:
 
 def reduce_problem(X: ArrayLike, y: ArrayLike, penalties: Any, sign: Any) -> Reduction:
     """Check the arguments of ``solve`` and simplify the problem."""
-    X, y = check_array("X", X, 2), check_array("y", y, 1, 2)
+    X, y = check_real("X", X, 2), check_array("y", y, 1, 2)
     n, p = X.shape
     if len(y) != n:
         raise ValueError(f"X has {n} rows and y has {len(y)}; they must match.")
@@ -57,9 +69,14 @@ def reduce_problem(X: ArrayLike, y: ArrayLike, penalties: Any, sign: Any) -> Red
     if sign is None and Y.shape[1] > n:
         Y, basis = principal_columns(Y)
 
-    Q, terms = _gather(penalties, operators, p // o, o)
+    pairs = list(zip(penalties, operators, strict=True))
+    quadratics = tuple((pen.lam, L) for pen, L in pairs if type(pen) is L2)
+    terms = _gather([pair for pair in pairs if type(pair[0]) is not L2], p // o, o)
     sign = None if sign is None else sign.reshape(-1, o, 1)
-    return Reduction(Problem(Xt, Y, Q, terms, sign), inverse, basis, (p, *y.shape[1:]))
+    bare = Problem(Xt, Y, None, terms, sign)
+    if not np.isfinite(bare.scales).all():  # which saves a pass over X
+        check_array("X", X, 2)
+    return Reduction(bare, quadratics, inverse, basis, (p, *y.shape[1:]))
 
 
 def _check_penalties(penalties: Any, p: int) -> list[Penalty]:
@@ -98,7 +115,7 @@ def _check_sign(sign: Any, p: int) -> np.ndarray | None:
         raise ValueError(f"sign has {len(sign)} entries and X has {p} columns.")
     if len(wrong := sign[sign != np.sign(sign)]):
         raise ValueError(f"sign must hold only -1, 0 and +1, got {wrong[0]:g}.")
-    return np.broadcast_to(sign, p).copy() if sign.any() else None
+    return np.full(p, sign) if sign.any() else None
 
 
 def _factor_components(
@@ -129,19 +146,11 @@ def _equal(A: sparse.sparray, B: sparse.sparray) -> bool:
 
 
 def _gather(
-    penalties: Sequence[Penalty],
-    operators: Sequence[sparse.csr_array | None],
-    p: int,
-    o: int,
-) -> tuple[sparse.csr_array | None, tuple[Term, ...]]:
-    """Sum the quadratic penalties into Q, and the L1 penalties on sites into one."""
-    Q, on_sites, terms = None, np.zeros(p), []
-    for penalty, L in zip(penalties, operators, strict=True):
-        if type(penalty) is L2:
-            gram = sparse.eye_array(p, format="csr") if L is None else L.T.tocsr() @ L
-            gram.data *= penalty.lam
-            Q = gram if Q is None else Q + gram
-            continue
+    penalties: Sequence[tuple[Penalty, sparse.csr_array | None]], p: int, o: int
+) -> tuple[Term, ...]:
+    """Turn penalties into terms, with the L1 penalties on sites summed into one."""
+    on_sites, terms = np.zeros(p), []
+    for penalty, L in penalties:
         size = penalty.group_size // o
         lam = np.full((p if L is None else L.shape[0]) // size, penalty.lam)
         if penalty.weights is not None:
@@ -153,4 +162,4 @@ def _gather(
             terms.append(term)
     if on_sites.any():
         terms.insert(0, Term(on_sites))
-    return Q, tuple(sorted(terms, key=lambda term: not term.on_sites))
+    return tuple(sorted(terms, key=lambda term: not term.on_sites))

@@ -1,12 +1,14 @@
 """Solve one penalized least squares problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_count, check_number
+from ._amnr.rows import Differences
+from ._amnr.swapping import swap_active_sets
 from ._dispatch import MAX_ITER, TOLERANCE, choose_solver, minimise, warn_unconverged
 from ._linalg import one_thread
 from ._penalties import Penalty
@@ -87,12 +89,28 @@ def solve(
     max_iter = check_count("max_iter", max_iter)
     with one_thread():
         reduction = reduce_problem(X, y, penalties, sign)
-        solver = choose_solver(reduction.problem, solver)
+        solver = choose_solver(reduction.bare, solver)
         tol = check_number(
             "tol", TOLERANCE[solver] if tol is None else tol, positive=True
         )
-        solution = minimise(reduction.problem, solver, tol, max_iter=max_iter)
+        guess = _without_forming_q(reduction, max_iter) if solver == "amnr" else None
+        if guess is not None and guess.gap <= tol:
+            return _report(reduction, guess, guess.history[-1], solver, tol)
+        start, spent = (None, 0) if guess is None else (guess.B, guess.n_iter)
+        solution = minimise(reduction.problem, solver, tol, start, max_iter - spent)
+        solution = replace(solution, n_iter=solution.n_iter + spent)
         return make_result(reduction, reduction.problem, solution, solver, tol)
+
+
+def _without_forming_q(reduction: Reduction, max_iter: int) -> Iterate | None:
+    """Try the swaps on a scalar LASSO that is smoothed by differences."""
+    bare = reduction.bare
+    if len(reduction.quadratics) != 1 or not (bare.is_scalar and bare.is_lasso):
+        return None
+    lam, L = reduction.quadratics[0]
+    if L is None or not Differences.suit(L):
+        return None
+    return swap_active_sets(bare, Differences(lam, L), bare.zeros(), max_iter // 2)
 
 
 def make_result(
@@ -101,7 +119,12 @@ def make_result(
     """Report a solution in the user's variables, with a warning if it falls short."""
     if solution.gap > tol:
         warn_unconverged(solution.gap, tol)
-    objective = problem.objective(solution.B)
+    return _report(reduction, solution, problem.objective(solution.B), solver, tol)
+
+
+def _report(
+    reduction: Reduction, solution: Iterate, objective: float, solver: str, tol: float
+) -> Result:
     return Result(
         coef=reduction.coef(solution.B),
         converged=bool(solution.gap <= tol),

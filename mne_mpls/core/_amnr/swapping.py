@@ -1,132 +1,173 @@
-"""A quick guess at a scalar smooth LASSO, by swapping whole active sets.
+"""A scalar smooth LASSO, by swapping whole active sets.
 
 Given the active sites and their signs, the optimum solves (X_AᵀX_A + Q_AA)β = X_Aᵀy −
-λ sign. With the sites in a good order Q_AA is banded, and the rest has low rank, so
-this takes linear time. Sites whose sign comes out wrong then leave, and the most
-violated enter. Nothing guarantees that this ends, so a safe solver must follow.
+λ sign. Sites whose sign comes out wrong then leave, and the violated enter. The swaps
+stay within a working set, until they come to rest or outgrow it. Nothing guarantees
+that this ends, so a safe solver must follow where the gap is open.
+
+A swap takes a fraction of a millisecond, most of it in calling NumPy. Hence methods in
+place of functions, and ``take`` in place of indexing.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._linalg import cho_solve, cholesky
-from .._problem import Problem
+from .._problem import Iterate, Problem
+from .active_system import ActiveSystem
+from .rows import Differences, Matrix, Rows
 
-_DENSE_SITES = 130  # besides one for each row of X: with fewer, a band gains nothing
-_MOST_SWAPS, _PATIENCE = 40, 1
-_BATCH = 128
-_MOST_OPERATIONS = 1e9  # in one factorisation
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The entries of Q's active rows. SciPy's indexing would take most of a swap."""
-
-    row: np.ndarray  # among the active sites
-    column: np.ndarray  # among all
-    value: np.ndarray
-
-    @classmethod
-    def of(cls, Q: sparse.csr_array, active: np.ndarray) -> "_Rows":
-        """Gather the rows."""
-        starts, ends = Q.indptr[active], Q.indptr[active + 1]
-        row = np.repeat(np.arange(len(active)), ends - starts)
-        entries = np.arange(len(row)) + (ends - np.cumsum(ends - starts))[row]
-        return cls(row, Q.indices[entries], Q.data[entries])
+_MOST_SWAPS, _PATIENCE = 60, 1
+_BATCH, _GROWTH = 128, 2  # the most sites that enter: in all, or for each active one
+_SPARE = 128  # sites of a working set that wait, next in line
+_TINY = np.finfo(float).tiny
+_SETTLED = 0.05  # of the active sites: after fewer swaps, a solve may be the last
 
 
 def swap_active_sets(
-    problem: Problem, B: np.ndarray, max_iter: int
-) -> tuple[np.ndarray, int]:
-    """Return the best point that the swaps reach from B, and their number."""
-    X, y, Q = problem.X[:, 0], problem.Y[:, 0], sparse.csr_array(problem.Q)
-    lam, required = problem.terms[0].lam, problem.sign
-    active = np.flatnonzero(B)
-    values, columns, rows = B.ravel()[active], X[active], _Rows.of(Q, active)
-    signs, best, lowest, failures = np.sign(values), B.ravel(), np.inf, 0
-    for n_swaps in range(min(_MOST_SWAPS, max_iter) + 1):
-        right = values * signs > 0
-        beta, kept = np.zeros(len(X)), values * right
-        beta[active], residual = kept, y - kept @ columns
-        quadratic = rows.value @ (kept[rows.row] * beta[rows.column])
-        objective = (residual @ residual + quadratic) / 2 + lam[active] @ np.abs(kept)
+    problem: Problem, Q: Matrix | Differences, B: np.ndarray, max_iter: int
+) -> Iterate:
+    """Return the best point that the swaps reach from B. Q replaces the problem's.
+
+    The gap is infinite unless the swaps came to rest. Then the history holds the
+    objective.
+    """
+    y, lam = problem.Y[:, 0], problem.terms[0].lam
+    required = None if problem.sign is None else problem.sign.ravel()
+    sites = (B.ravel() != 0).nonzero()[0]
+    values, part = B.take(sites), _WorkingSet(problem, Q, sites) if len(sites) else None
+    solved = values
+    best, lowest, failures = (sites, values), np.inf, 0
+    n_swaps, at_rest, max_iter = 0, part is None, min(max_iter, _MOST_SWAPS)
+    while True:
+        if part is None:
+            objective, pull = float(y @ y / 2), problem.X[:, 0] @ y
+        else:
+            # With the wrong signs cut off, the fit is poor and its pull would mislead.
+            objective, pull = part.objective(values), part.pull(solved)
         if objective < lowest:
-            best, lowest = beta, objective
-        elif (failures := failures + 1) > _PATIENCE:
-            break
+            best, lowest = (sites, values), objective
+        else:
+            failures += 1
 
-        pull = X @ (y - values @ columns)
-        pull -= np.bincount(rows.column, rows.value * values[rows.row], len(X))
-        pull[active] = 0
-        entering = np.flatnonzero(np.abs(pull) > lam)
-        if required is not None:
-            entering = entering[required[entering, 0, 0] * pull[entering] >= 0]
-        if n_swaps and right.all() and not len(entering):
-            break
-        if len(entering) > (count := max(_BATCH, len(active))):
-            slack = (lam[entering] - np.abs(pull[entering])) / problem.scales[entering]
-            entering = entering[np.argpartition(slack, count)[:count]]
-        active = np.concatenate([active[right], entering])
-        signs = np.concatenate([signs[right], np.sign(pull[entering])])
-        columns, rows = X[active], _Rows.of(Q, active)
-        place = np.full(len(X), -1, np.int32)
-        place[active] = np.arange(len(active))
-        solved = _solve(columns, rows, place, columns @ y - lam[active] * signs)
-        if solved is None:
-            break
-        values = solved
-    return best.reshape(B.shape), n_swaps
+        active = sites[values != 0]
+        slack = lam - _allowed(pull, required)
+        slack[sites[solved != 0]] = _TINY  # those that have just left may wait
+        slack[active] = np.inf
+        n_violated = np.count_nonzero(slack < 0)
+        if at_rest and not n_violated:
+            gap = 0.0 if part is None else part.gap(values, pull)
+            gap, B = problem.relative(gap, objective), _spread(sites, values, B)
+            return Iterate(B, gap, n_swaps, history=[objective])
+        if failures > _PATIENCE or n_swaps >= max_iter:
+            return Iterate(_spread(*best, B), np.inf, n_swaps)
 
-
-def _solve(
-    X: np.ndarray, Q: _Rows, place: np.ndarray, b: np.ndarray
-) -> np.ndarray | None:
-    """Solve on the active sites, unless that is singular or would take too long."""
-    k = len(X)
-    if not k:
-        return None
-    inner = place[Q.column] >= 0
-    rows, columns, entries = Q.row[inner], place[Q.column[inner]], Q.value[inner]
-    if k > _DENSE_SITES + X.shape[1]:
-        return _solve_banded(X, rows, columns, entries, b)
-    H = X @ X.T
-    H[rows, columns] += entries
-    _, solved, failed = lapack.dposv(H.T, b, lower=True, overwrite_a=True)
-    return None if failed else solved
+        count = min(n_violated, max(_BATCH, _GROWTH * len(active)))
+        # While the set multiplies, each solve changes which sites are next in line.
+        growing = 0 < len(active) < count and count > _BATCH
+        size = min(count + _SPARE * (not growing), len(lam) - len(active))
+        waiting = _lowest(slack / problem.scales, count, size)
+        sites = np.concatenate([active, waiting])
+        values = np.concatenate([values[values != 0], np.zeros(len(waiting))])
+        signs = np.sign(values)
+        signs[len(active) : len(active) + count] = np.sign(pull.take(waiting[:count]))
+        part = _WorkingSet(problem, Q, sites)
+        most = 1 if growing else max_iter - n_swaps
+        stop = part.swap(values, signs, count, most)
+        if stop is None:
+            return Iterate(_spread(*best, B), np.inf, n_swaps)
+        solved, values, spent, at_rest = stop
+        n_swaps += spent
 
 
-def _solve_banded(
-    X: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    entries: np.ndarray,
-    b: np.ndarray,
-) -> np.ndarray | None:
-    """Factorise Q_AA, given by its entries, and apply Woodbury's identity."""
-    k = len(X)
-    starts = np.searchsorted(rows, np.arange(k + 1)).astype(np.int32)
-    block = sparse.csr_array((entries, columns, starts), shape=(k, k))
-    order = reverse_cuthill_mckee(block, symmetric_mode=True)
-    rank = np.empty(k, int)
-    rank[order] = np.arange(k)
-    rows, columns = rank[rows], rank[columns]
-    lower = rows >= columns
-    offsets = (rows - columns)[lower]
-    width = offsets.max(initial=0) + 1
-    if k * width**2 > _MOST_OPERATIONS:
-        return None
-    band = np.zeros((width, k), order="F")
-    band[offsets, columns[lower]] = entries[lower]
-    factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
-    if failed:
-        return None
-    sides = np.column_stack([X, b])[order]
-    halves = lapack.dtbtrs(factor, sides, "L")[0]
-    W, h = halves[:, :-1], halves[:, -1]
-    small = W.T @ W + np.eye(W.shape[1])
-    h = h - W @ cho_solve(cholesky(small), h @ W)
-    return lapack.dtbtrs(factor, h[:, None], "L", "T")[0][rank, 0]
+class _Stop(NamedTuple):
+    """Where the swaps within a working set ended."""
+
+    solved: np.ndarray
+    feasible: np.ndarray  # the same, with zeros for the wrong signs
+    n_swaps: int
+    at_rest: bool
+
+
+class _WorkingSet:
+    """Some sites, and their part of the problem."""
+
+    def __init__(
+        self, problem: Problem, Q: Matrix | Differences, sites: np.ndarray
+    ) -> None:
+        place = np.empty(len(problem.X), int)
+        place.fill(-1)
+        place[sites] = np.arange(len(sites))
+        self.problem, self.sites, self.rows = problem, sites, Q.rows(sites, place)
+        row, column, value, diagonal = self.rows
+        column = place.take(column)
+        inner = (column >= 0).nonzero()[0]
+        self.Q = Rows(row.take(inner), column.take(inner), value.take(inner), diagonal)
+        self.X, self.y = problem.X[:, 0].take(sites, axis=0), problem.Y[:, 0]
+        self.lam = problem.terms[0].lam.take(sites)
+        self.required = None if problem.sign is None else problem.sign.take(sites)
+
+    def swap(
+        self, values: np.ndarray, signs: np.ndarray, n_wrong: int, max_iter: int
+    ) -> _Stop | None:
+        """Swap from a guess with ``n_wrong`` new signs. A failed solve gives None."""
+        X, Q, fewest = self.X, self.Q, np.inf
+        system, correlation = ActiveSystem(X, Q), X @ self.y
+        for n_swaps in range(1, max_iter + 1):
+            active = signs != 0
+            rough = n_wrong > _SETTLED * np.count_nonzero(active)
+            b = correlation - self.lam * signs
+            solved, exact = system.solve(active, b, values, rough)
+            if solved is None:
+                return None
+            pull = correlation - X @ (solved @ X)
+            pull -= np.bincount(Q.column, Q.value * solved.take(Q.row), len(X))
+            entering = (_allowed(pull, self.required) > self.lam) > active
+            right = solved * signs > 0
+            values, n_entering = solved * right, np.count_nonzero(entering)
+            n_wrong = n_entering + np.count_nonzero(active > right)
+            if exact and not n_wrong:
+                return _Stop(solved, values, n_swaps, True)
+            if 2 * n_entering > _SPARE or n_wrong >= fewest:
+                break
+            signs, fewest = signs * right + np.sign(pull) * entering, n_wrong
+        return _Stop(solved, values, n_swaps, False)
+
+    def objective(self, values: np.ndarray) -> float:
+        """Return the objective."""
+        Q, residual = self.Q, self.y - values @ self.X
+        squares = residual @ residual + Q.diagonal @ values**2
+        squares += Q.value @ (values.take(Q.row) * values.take(Q.column))
+        return float(squares / 2 + self.lam @ np.abs(values))
+
+    def pull(self, values: np.ndarray) -> np.ndarray:
+        """Return Xᵀ(y − Xβ) − Qβ on all sites."""
+        X, rows = self.problem.X[:, 0], self.rows
+        pull = X @ (self.y - values @ self.X)
+        pull -= np.bincount(rows.column, rows.value * values.take(rows.row), len(X))
+        pull[self.sites] -= rows.diagonal * values
+        return pull
+
+    def gap(self, values: np.ndarray, pull: np.ndarray) -> float:
+        """Return the bound of ``Problem.optimality``, if no zero is violated."""
+        pull, sizes = pull.take(self.sites), np.abs(values)
+        scales = self.problem.scales.take(self.sites)
+        worst = ((_allowed(pull, self.required) - self.lam) / scales).max(initial=0.0)
+        return self.lam @ sizes - pull @ values + worst * max(2 * scales @ sizes, worst)
+
+
+def _allowed(pull: np.ndarray, required: np.ndarray | None) -> np.ndarray:
+    """Return the size of the pull, or zero where it is towards a forbidden sign."""
+    return np.abs(pull) if required is None else np.abs(pull) * (required * pull >= 0)
+
+
+def _lowest(slack: np.ndarray, count: int, size: int) -> np.ndarray:
+    """Return the ``size`` sites of least slack, with the ``count`` least first."""
+    sites = slack.argpartition(max(size - 1, 0))[:size]
+    return sites.take(slack.take(sites).argpartition(count)) if count < size else sites
+
+
+def _spread(sites: np.ndarray, values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    B = np.zeros(like.shape)
+    B.put(sites, values + 0.0)  # no negative zeros
+    return B
