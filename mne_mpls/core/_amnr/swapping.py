@@ -18,9 +18,9 @@ from .active_system import ActiveSystem
 from .rows import Differences, Matrix, Rows
 
 _MOST_SWAPS, _PATIENCE = 60, 1
-_BATCH, _GROWTH = 128, 2  # the most sites that enter: in all, or for each active one
+_BATCH = 128  # sites that enter at first; then twice that, or as many as are active
 _SPARE = 128  # sites of a working set that wait, next in line
-_TINY = np.finfo(float).tiny
+_LARGE = 600  # sites: with more, a new working set costs little beside a solve
 _SETTLED = 0.05  # of the active sites: after fewer swaps, a solve may be the last
 
 
@@ -52,7 +52,7 @@ def swap_active_sets(
 
         active = sites[values != 0]
         slack = lam - _allowed(pull, required)
-        slack[sites[solved != 0]] = _TINY  # those that have just left may wait
+        slack[sites[solved != 0]] = 0  # those that have just left may wait
         slack[active] = np.inf
         n_violated = np.count_nonzero(slack < 0)
         if at_rest and not n_violated:
@@ -62,22 +62,29 @@ def swap_active_sets(
         if failures > _PATIENCE or n_swaps >= max_iter:
             return Iterate(_spread(*best, B), np.inf, n_swaps)
 
-        count = min(n_violated, max(_BATCH, _GROWTH * len(active)))
-        # While the set multiplies, each solve changes which sites are next in line.
-        growing = 0 < len(active) < count and count > _BATCH
-        size = min(count + _SPARE * (not growing), len(lam) - len(active))
+        count, spare = _intake(len(active), n_violated)
+        size = min(count + spare, len(lam) - len(active))
         waiting = _lowest(slack / problem.scales, count, size)
         sites = np.concatenate([active, waiting])
         values = np.concatenate([values[values != 0], np.zeros(len(waiting))])
         signs = np.sign(values)
         signs[len(active) : len(active) + count] = np.sign(pull.take(waiting[:count]))
         part = _WorkingSet(problem, Q, sites)
-        most = 1 if growing else max_iter - n_swaps
-        stop = part.swap(values, signs, count, most)
+        stop = part.swap(values, signs, count, max_iter - n_swaps if spare else 1)
         if stop is None:
             return Iterate(_spread(*best, B), np.inf, n_swaps)
         solved, values, spent, at_rest = stop
         n_swaps += spent
+
+
+def _intake(n_active: int, n_violated: int) -> tuple[int, int]:
+    """Return how many sites enter a working set as active, and how many as spare."""
+    if not n_active:
+        return min(n_violated, _BATCH), _SPARE
+    count = min(n_violated, max(2 * _BATCH, n_active))
+    # While the set multiplies, each solve changes which sites are next in line.
+    growing = count > max(n_active, _BATCH) or n_violated > count
+    return count, 0 if growing or n_active + count > _LARGE else _SPARE
 
 
 class _Stop(NamedTuple):
