@@ -258,9 +258,11 @@ def _read_events(path: Path, recording: Recording) -> list[Event]:
     rows = [row for row in _read_table(path, "onset") if "onset" in row]
     columns = ("trial_type", "stim_type", "event_type", "value")
     column = next((name for name in columns if any(name in row for row in rows)), None)
-    values = defaultdict(set)
+    values = defaultdict(list)
     for row in rows:
-        values[row.get(column or "trial_type")].add(row.get("value"))
+        values[row.get(column or "trial_type")].append(row.get("value"))
+    # As MNE-BIDS does, a type is divided by its values, unless they only count it.
+    divided = {kind for kind, own in values.items() if 1 < len(set(own)) < len(own)}
     events = []
     for row in rows:
         onset, duration = to_number(row["onset"]), to_number(row.get("duration", "0"))
@@ -270,8 +272,7 @@ def _read_events(path: Path, recording: Recording) -> list[Event]:
             )
         kind = row.get(column) if column else "event"
         name = kind or row.get("value", "")
-        # As MNE-BIDS names them, where one type has several values.
-        if kind and len(values[kind]) > 1:
+        if kind and kind in divided:
             name = f"{kind}/{row.get('value', 'na')}"
         if is_break(row.get("value", "")) or row.get("value", "").startswith("BAD"):
             name = name if is_bad(name) or is_break(name) else row["value"]

@@ -184,6 +184,10 @@ class Conditions:
             return None  # a word that several averages share names none of them
         return self._selector.spell(name)
 
+    def are_same(self, name: str, other: str) -> bool:
+        """Tell whether two names select the same trials or averages."""
+        return self._selector.select(name) == self._selector.select(other)
+
     def tally(self, name: str) -> Tally:
         """Count a condition's trials. Only rejection needs their data for that."""
         return add_up(run.tally(chosen) for run, chosen in self._choose(name))

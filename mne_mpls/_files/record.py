@@ -95,10 +95,15 @@ def make_average(
     left_out: Mapping[str, int] | None = None,
 ) -> Average:
     """Return an average of (channels, times) in volts."""
-    if not abs(tmin * info["sfreq"]) < 2**31:
-        raise damaged(f"its first sample is said to be at {tmin:g} s")
+    check_start(tmin, info)
     evoked = mne.EvokedArray(data, info, tmin, name, trials or 1)
     return Average(evoked, trials, {k: n for k, n in (left_out or {}).items() if n})
+
+
+def check_start(tmin: float, info: mne.Info) -> None:
+    """Refuse a first time that no recording has."""
+    if not abs(tmin) < 2**31 / info["sfreq"]:
+        raise damaged(f"its first sample is said to be at {tmin:g} s")
 
 
 def damaged(reason: str) -> FileError:

@@ -9,6 +9,12 @@ from .._utils.warnings import warn
 from .bids import Identity, identify
 
 _CLEANED = {r"icafit": -1, r"clean|final|preproc": 3, r"ica|ssp": 2, r"-": 1}
+# What scripts, EEGLAB and ERPLAB add to a file's name at each step.
+_FINAL = re.compile(r"clean(ed)?|final|pruned|ar|rej(ected)?|preproc\w*")
+_STEPS = re.compile(
+    _FINAL.pattern + r"|raw|(hp|lp|bp)?filt(ered)?|(re)?ref|ica|interp\w*|resamp\w*"
+    r"|epoch(s|ed)|elist|bins|be"
+)
 
 
 def choose_stage(
@@ -49,6 +55,18 @@ def choose_stage(
         dropped |= {file for file, own in named.items() if own.stage in others}
         _tell_lacking([key for key, own in stages.items() if own <= set(others)], last)
     return [file for file in files if file not in dropped]
+
+
+def most_processed(names: dict[Path, str]) -> list[Path]:
+    """Of files whose names differ only by words for processing, keep the last stage."""
+    ranks: dict[tuple[str, ...], dict[Path, tuple[bool, int]]] = defaultdict(dict)
+    for file, name in names.items():
+        words = re.findall(r"[^\W_]+", name.lower())
+        steps = [word for word in words if _STEPS.fullmatch(word)]
+        rank = any(map(_FINAL.fullmatch, steps)), len(steps) - steps.count("raw")
+        ranks[tuple(word for word in words if word not in steps)][file] = rank
+    last = {f for own in ranks.values() for f in own if own[f] == max(own.values())}
+    return [file for file in names if file in last]
 
 
 def _choose_wanted(

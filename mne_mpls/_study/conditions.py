@@ -95,15 +95,22 @@ def choose_conditions(entry: Entry, options: Options, cut: Cut) -> Choice:
     is_label = len(entry.conditions) == 1 and not (named and file.find(named[0]))
     label, named = (entry.conditions[0], ()) if is_label else ("", named)
     wanted = asked_of(options, label)
+    sides = _sides(options) if entry.subject else ()
     # Those that the design puts into the subject's other files are not sought here.
     here = [name for name in wanted if spelled(name, named)]
     own = here if here and not all(map(file.find, wanted)) else wanted or list(named)
-    own = own or file.names
-    names = {spelled(name, named) or file.find(name) or name: name for name in own}
+    own = own or _as_in_differences(file, entry, options)
+    names = {
+        spelled(name, named + sides) or file.find(name) or name: name for name in own
+    }
     if label:
+        # A condition that lost all its trials does not make another the only one.
+        lost = {} if wanted else file.unused
+        is_sole = len(names) == 1 and not any(
+            name and sum(one.left_out.values()) > 1 for name, one in lost.items()
+        )
         names = {
-            label if len(names) == 1 else f"{label}/{name}": one
-            for name, one in names.items()
+            label if is_sole else f"{label}/{name}": one for name, one in names.items()
         }
     return Choice(file, names, label, not (wanted or named))
 
@@ -121,6 +128,23 @@ def count_conditions(entry: Entry, options: Options, choice: Choice) -> list[Usa
     rows = [(name, tally, file.steps) for name, tally in tallies.items()]
     rows += [(name, tally, []) for name, tally in unused.items()]
     return count_usage(entry, options, file.infos, rows, "trials")
+
+
+def _sides(options: Options) -> tuple[str, ...]:
+    return tuple(one for pair in getattr(options, "differences", ()) for one in pair)
+
+
+def _as_in_differences(file: Conditions, entry: Entry, options: Options) -> list[str]:
+    """Return all conditions, under the short names that a group's test asks for."""
+    short = {
+        name: one
+        for one in _sides(options)
+        for name in file.names
+        if entry.subject
+        and not spelled(one, (name, *name.split("/")))
+        and file.are_same(one, name)
+    }
+    return [short.get(name, name) for name in file.names]
 
 
 @lru_cache(maxsize=1)

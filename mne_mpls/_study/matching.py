@@ -10,7 +10,7 @@ from .._files.bids import identify
 from .._files.finding import content_of, stem_of
 from .._files.record import AVERAGES, CONTINUOUS, EPOCHS
 from .._files.spreadsheet import clean, key
-from .._files.stages import choose_stage
+from .._files.stages import choose_stage, most_processed
 from .._sensors.names import listed
 from .._utils.warnings import warn
 from .design import DesignLike, Row, name_design
@@ -117,12 +117,14 @@ def _last_stage(own: dict[Path, str]) -> dict[Path, str]:
         return own
     contents = {file: content_of(file) for file in own}
     last = next((c for c in (AVERAGES, EPOCHS) if c in contents.values()), CONTINUOUS)
-    if earlier := [file.name for file in own if contents[file] not in (last, None)]:
+    kept = {file: rest for file, rest in own.items() if contents[file] in (last, None)}
+    kept = {file: kept[file] for file in most_processed(kept)}
+    if earlier := [file.name for file in own if file not in kept]:
         warn(
-            f"Taken for an earlier stage of the subject's {last}: {listed(earlier)}. "
+            f"Taken for an earlier stage of the subject's data: {listed(earlier)}. "
             "To compare them, give the design a column named file."
         )
-    return {file: rest for file, rest in own.items() if contents[file] in (last, None)}
+    return kept
 
 
 def _name_conditions(subjects: list[dict[Path, str]]) -> dict[Path, str]:

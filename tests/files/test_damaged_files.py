@@ -1,3 +1,4 @@
+import itertools
 import re
 import tracemalloc
 
@@ -6,15 +7,18 @@ import pytest
 from file_writers import (
     N_TIMES,
     NAMES,
+    cell,
     make_raw,
     microvolts,
     read,
+    structs,
     write_besa,
     write_brainvision,
     write_eeglab,
     write_paused_edf,
     write_table,
 )
+from scipy.io import savemat
 
 from mne_mpls._files.electrodes import read_montage
 from mne_mpls._files.record import FileError
@@ -185,3 +189,49 @@ def test_a_sound_file_of_another_kind_is_not_called_damaged(
     with pytest.raises(FileError, match=cause) as caught:
         read(tmp_path / name)
     assert "damaged" not in str(caught.value)
+
+
+def matlab_fields(kind):
+    data, labels = microvolts(10, 12, 2), structs([[name] for name in NAMES], "labels")
+    times = np.arange(-2, 10) / 250
+    shared = dict(pnts=12, srate=250.0, xmin=times[0], chanlocs=labels)
+    if kind == "EEG":
+        epoch = structs([("a", 0.0)] * 2, "eventtype", "eventlatency")
+        reject = dict(rejmanual=[0, 0])
+        return shared | dict(nbchan=10, trials=2, data=data, epoch=epoch, reject=reject)
+    if kind == "ERP":
+        counts = dict(ntrials=dict(accepted=[3, 4]), bindescr=cell(["a", "b"]))
+        return shared | counts | dict(nchan=10, nbin=2, bindata=data)
+    if kind == "timelock":
+        return dict(label=cell(NAMES), time=times, avg=data[..., 0], dof=3, elec=[])
+    trials = cell([data[..., 0], data[..., 1]])
+    return dict(
+        label=cell(NAMES), time=cell([times] * 2), trial=trials, trialinfo=[1, 1]
+    )
+
+
+@pytest.mark.parametrize("kind", ["EEG", "ERP", "timelock", "trials"])
+def test_any_field_of_a_matlab_structure_may_be_wrong(tmp_path, kind):
+    fields, refused = matlab_fields(kind), 0
+    wrongs = [
+        [],
+        "x",
+        np.nan,
+        np.inf,
+        -1,
+        1e15,
+        np.ones((3, 2)),
+        cell([1, "x"]),
+        dict(a=1),
+    ]
+    for name, wrong in itertools.product(fields, wrongs):
+        savemat(tmp_path / "a.mat", {kind: fields | {name: wrong}})
+        try:
+            read(tmp_path / "a.mat")
+        except ValueError as error:
+            refused += 1
+            assert error.__cause__ is None and not PYTHON.search(str(error)), (
+                name,
+                wrong,
+            )
+    assert 0 < refused < len(fields) * len(wrongs)

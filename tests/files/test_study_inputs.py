@@ -1,3 +1,5 @@
+import tracemalloc
+
 import mne
 import numpy as np
 import pandas as pd
@@ -160,3 +162,31 @@ def test_a_folder_gives_its_cut_data_and_tables_only_by_themselves(tmp_path):
     assert check(tmp_path)[["recording", "used"]].values.tolist() == [["s1.set", 19]]
     write_eeglab(tmp_path / "s1_cut.set", microvolts(10, 50, 3), [[("a", 0.0)]] * 3)
     assert check(tmp_path)[["recording", "used"]].values.tolist() == [["s1_cut.set", 3]]
+
+
+def test_a_groups_conditions_take_the_short_names_of_its_difference(tmp_path):
+    write_averages(tmp_path / "s-ave.fif", [f"Stimulus/S  {code}" for code in "123"])
+    found = check(tmp_path, design=design(subject=["s"]), differences=[("S2", "S1")])
+    assert found["condition"].tolist() == ["S1", "S2", "Stimulus/S  3"]
+
+
+def test_files_saved_at_each_step_are_not_compared(tmp_path):
+    for name in ("pre_be", "pre_be_ar", "post_be", "post_be_ar"):
+        write_eeglab(
+            tmp_path / f"s_{name}.set", microvolts(10, 9, 2), [[("a", 0.0)]] * 2
+        )
+    found = check(tmp_path, design=design(subject=["s"])).query("subject == 's'")
+    assert found["condition"].tolist() == ["post_be_ar", "pre_be_ar"]
+
+
+@pytest.mark.parametrize("name", ["a.vhdr", "a.set"])
+def test_a_check_does_not_load_the_samples(tmp_path, name):
+    raw = make_raw(800, [(s, 0, "a") for s in range(1, 20)])
+    raw.export(tmp_path / name)
+    check(tmp_path)
+    tracemalloc.start()
+    try:
+        assert check(tmp_path)["used"].tolist() == [19]
+        assert tracemalloc.get_traced_memory()[1] < 2 * len(NAMES) * raw.n_times
+    finally:
+        tracemalloc.stop()

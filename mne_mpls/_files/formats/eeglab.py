@@ -27,6 +27,7 @@ from ..record import (
     Trial,
     Trials,
     check_size,
+    check_start,
     damaged,
     find_companion,
     make_average,
@@ -60,6 +61,7 @@ def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
     read = _open_data(path, fields, (*shape, n_trials))
     info = _read_info(fields, shape[0])
     tmin = np.nan_to_num(number(fields.get("xmin")))
+    check_start(tmin, info)
     if n_trials > 1:
         trials = _read_trials(fields, n_trials, shape[1], tmin, info["sfreq"])
         return Recording(path, epochs=Trials(info, tmin, shape[1], trials, read))

@@ -13,7 +13,7 @@ from ..electrodes import make_montage
 from ..options import ReadingOptions
 from ..record import Average, FileError, Recording, Trial, Trials, damaged, make_average
 from .eeglab import read_eeglab
-from .matlab import Struct, items, load, records, shaped, text
+from .matlab import Struct, items, load, records, shaped, text, vector
 
 # Structures that are known by a field, and the way out for each.
 _OTHERS = {
@@ -72,7 +72,7 @@ def _find_structures(variables: Struct) -> dict[str, Struct]:
 
 
 def _read_averages(name: str, fields: Struct, options: ReadingOptions) -> list[Average]:
-    times = np.array(items(fields["time"]), float)
+    times = vector(fields["time"])
     info = _read_info(fields, times, options)
     shape = len(info.ch_names), len(times)
     if "individual" in fields:  # a grand average that kept its subjects
@@ -82,7 +82,7 @@ def _read_averages(name: str, fields: Struct, options: ReadingOptions) -> list[A
     else:
         data, names = shaped(fields["avg"], *shape)[None], [name]
     # The degrees of freedom of an average are its number of trials.
-    counts = np.array(items(fields.get("dof")) if len(data) == 1 else [], float)
+    counts = vector(fields.get("dof") if len(data) == 1 else None)
     counts = counts[(counts > 0) & (counts < 2**31)]
     trials = int(np.median(counts)) if counts.size else None
     scale = _scale(fields, data[0], options)
@@ -141,12 +141,12 @@ def _split_trials(
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     data, times = fields["trial"], fields["time"]
     if not isinstance(data, list):  # one trial, or a timelock that kept its trials
-        times = np.array(items(times), float)
+        times = vector(times)
         size = max(np.size(data) // max(n_channels * len(times), 1), 1)
         return list(shaped(data, size, n_channels, len(times))), [times] * size
     if len(data) != len(items(times)) or not data:
         raise damaged(f"it has {len(data)} trials and {len(items(times))} time axes")
-    times = [np.array(items(axis), float) for axis in times]
+    times = [vector(axis) for axis in times]
     pairs = zip(data, times, strict=True)
     return [shaped(one, n_channels, len(axis)) for one, axis in pairs], times
 

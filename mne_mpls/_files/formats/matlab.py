@@ -80,6 +80,13 @@ def number(value: Any) -> float:
         return np.nan
 
 
+def vector(value: Any) -> np.ndarray:
+    """Return a vector's numbers, with NaN for what is none."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+        return value.ravel().astype(float)
+    return np.array([number(one) for one in items(value)], float)
+
+
 def count(fields: Struct, name: str) -> int:
     """Return a field that says how many there are of something."""
     if not 0 < (value := number(fields.get(name))) < 2**62 or value % 1:
