@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import mne
 from mne.utils import use_log_level
 
+from .._files.pooling import share_channels
 from .._inverse.operator import InverseMPLS, prepare
 from .._inverse.options import Options
 from .._inverse.parallel import progress, run
@@ -104,6 +105,16 @@ class Caps:
             depth = self._options.settings.penalties.depth
             self._kept[cap].design(info, None, depth)  # once, for all workers
         return self._kept[cap]
+
+
+def with_same_channels(recordings: list) -> list:
+    """Return a subject's recordings, or copies that spell their channels alike."""
+    kinds = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+    if not all(isinstance(one, kinds) for one in recordings):
+        return recordings
+    if len({frozenset(one.ch_names) for one in recordings}) < 2:
+        return recordings
+    return share_channels([one.copy() for one in recordings])
 
 
 def describe_cap(info: mne.Info) -> tuple:

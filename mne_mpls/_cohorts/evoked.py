@@ -11,6 +11,7 @@ import mne
 import numpy as np
 from mne.utils import logger, use_log_level
 
+from .._files.opening import open_averages
 from .._inverse.evoked_window import EvokedWindow, check_conditions, read_window
 from .._inverse.operator import InverseMPLS, prepare
 from .._inverse.options import (
@@ -36,7 +37,7 @@ from .._sources.underlying import Underlying, Vectors, attach
 from .._summaries.fit import give_warnings
 from .._utils.checks import check_type
 from .._utils.verbosity import use_verbose
-from .caps import Caps, Heads
+from .caps import Caps, Heads, with_same_channels
 from .outcomes import Cohort, attempt, by_key, conclude, successes
 
 _Condition: TypeAlias = mne.Evoked | str | PathLike
@@ -260,9 +261,8 @@ def _read(given: Any, condition: Any, noise_cov: Any) -> _Subject:
                 raise ValueError("condition applies to files only. Leave it out.")
             evokeds.append(one)
             continue
-        names = [condition] if isinstance(condition, str) else condition
-        found = mne.read_evokeds(one, names, verbose="error")
-        evokeds += [evoked for evoked in found if evoked.kind == "average"]
+        evokeds += open_averages(one, condition)
+    evokeds = with_same_channels(evokeds)
     check_conditions(evokeds)
     if isinstance(noise_cov, str | PathLike):
         noise_cov = mne.read_cov(noise_cov, verbose="error")

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 import mne
 from mne.utils import logger, use_log_level
 
+from .._files.opening import open_ongoing
 from .._inverse.options import (
     Depth,
     Verbose,
@@ -27,13 +28,14 @@ from .._inverse.source_power import (
 )
 from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.bands import check_bands
-from .._sensors.recording import good_spans, open_file
+from .._sensors.recording import good_spans
 from .._sensors.whitening import Rank
 from .._sources.sources import Estimate
 from .._sources.underlying import Underlying, attach
 from .._utils.checks import check_option
 from .._utils.verbosity import use_verbose
-from .caps import Caps, Heads
+from .._utils.warnings import collect_warnings
+from .caps import Caps, Heads, with_same_channels
 from .outcomes import Cohort, by_key, conclude
 
 _Recording: TypeAlias = Signals | str | PathLike
@@ -107,10 +109,10 @@ def compute_cohort_power_mpls(
     Parameters
     ----------
     recordings : dict | list
-        Raw or Epochs objects, paths that :func:`mne.io.read_raw` can open, or paths of
-        MNE's or EEGLAB's epochs. In a list, paths are their own keys, and objects have
-        their position as key. An entry may itself be a list, such as one subject's
-        conditions, which are then solved with one model.
+        Raw or Epochs objects, or paths that :func:`read_eeg` can open. In a list, paths
+        are their own keys, and objects have their position as key. An entry may itself
+        be a list, such as one subject's conditions, which are then solved with one
+        model, on the channels that they share.
     fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable
         One forward model for all, or the kind of template to make, once for each cap,
         or a function that makes a cap's model from its :class:`mne.Info`.
@@ -157,22 +159,23 @@ def compute_cohort_power_mpls(
     with use_verbose(verbose):
         level = logger.level
         caps = Caps(fwd, options, named, _first_info)
-        step = partial(_solve, preprocess, solve)
+        fit = segment_duration is None and preprocess is None
+        step = partial(_solve, preprocess, fit, solve)
         solved = caps.run(step, named, "Recordings", n_jobs, _portable)
     maps, errors = conclude([solved], level)
     return Cohort(maps, errors, caps.prepared(next(iter(maps))).forward)
 
 
 def _first_info(entry: Any) -> mne.Info:
-    if not isinstance(entry, list | tuple):
-        return _open(entry).info
-    if not entry:
+    if not (recordings := entry if isinstance(entry, list | tuple) else [entry]):
         raise ValueError("The list of recordings is empty.")
-    return _open(entry[0]).info
+    with collect_warnings():  # they come again when it is solved
+        return with_same_channels([_open(one, False) for one in recordings])[0].info
 
 
-def _open(recording: Any) -> Any:
-    return open_file(recording) if isinstance(recording, str | PathLike) else recording
+def _open(recording: Any, fit: bool) -> Any:
+    is_path = isinstance(recording, str | PathLike)
+    return open_ongoing(recording, fit) if is_path else recording
 
 
 def _portable(recording: Any) -> Any:
@@ -185,12 +188,16 @@ def _portable(recording: Any) -> Any:
 
 
 def _solve(
-    preprocess: Callable | None, solve: Callable, entry: Any, prepared: PreparedForward
+    preprocess: Callable | None,
+    fit: bool,
+    solve: Callable,
+    entry: Any,
+    prepared: PreparedForward,
 ) -> BandMaps | list[BandMaps]:
     def clean(recording: Any) -> Any:
         if isinstance(recording, list):
-            return [clean(one) for one in recording]
-        inst = _open(recording)
+            return with_same_channels([clean(one) for one in recording])
+        inst = _open(recording, fit)
         return inst if preprocess is None else preprocess(inst.copy())
 
     inst = clean(entry)

@@ -3,8 +3,6 @@
 import math
 import re
 from collections.abc import Collection, Iterator
-from os import PathLike
-from pathlib import Path
 from typing import Any, TypeVar
 
 import mne
@@ -28,25 +26,6 @@ _BREAK = re.compile(
 )
 # BrainVision puts a marker's type before its text.
 _MARKED = re.compile(r"(comment/)?(bad|edge)", re.IGNORECASE)
-
-
-def open_file(path: str | PathLike) -> mne.io.BaseRaw | mne.BaseEpochs:
-    """Read a file, without the readers' remarks on names and headers."""
-    with collect_warnings():
-        return read_file(path)
-
-
-def read_file(path: str | PathLike) -> mne.io.BaseRaw | mne.BaseEpochs:
-    """Open a file of continuous data or of epochs, without loading it if possible."""
-    name = Path(path).name.lower()
-    try:
-        return mne.io.read_raw(path, verbose="warning")
-    except Exception as error:
-        if name.endswith(".set") and "trials" in str(error):
-            return mne.read_epochs_eeglab(path, verbose="warning")
-        if name.endswith((".fif", ".fif.gz")) and "No raw data" in str(error):
-            return mne.read_epochs(path, preload=False, verbose="warning")
-        raise
 
 
 def is_bad(description: str) -> bool:

@@ -1,7 +1,6 @@
 """The design table: each file's subject, group and condition, and other columns."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from .._files.spreadsheet import Cells, clean, read_cells
+from .._files.spreadsheet import Cells, clean, key, read_cells
 from .._utils.warnings import warn
 from ..stats._table import MOST_ROWS
 
@@ -82,15 +81,6 @@ def _ways_to_read(design: DesignLike, expected: Collection[str]) -> Iterable[Cel
     table = design.reset_index(drop=not any(design.index.names))
     rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
     return [[[clean(cell) for cell in row] for row in [list(table.columns), *rows]]]
-
-
-def key(name: str) -> str:
-    """Return what stays of a name when a spreadsheet has changed its case or zeros."""
-    return re.sub(
-        r"^0+(?=\d+$)|(?<=\d)[.,]0+$",
-        "",
-        unicodedata.normalize("NFKC", name).strip().casefold(),
-    )
 
 
 def heading_of(name: str) -> str | None:

@@ -40,7 +40,7 @@ class Maps:
         """Return each map's mean over time: of its values, or its vectors' lengths."""
         values = np.empty((len(self.stcs), len(self.sources)))
         for row, stc in zip(values, self.stcs, strict=True):
-            data = self.sources.data_of(stc)
+            data = self._spread(stc)
             row[:] = (np.linalg.norm(data, axis=1) if data.ndim == 3 else data).mean(1)
         return values
 
@@ -60,11 +60,17 @@ class Maps:
     def _vectors(self, row: int) -> np.ndarray:
         stc, own = self.stcs[row], self.underlying[row]
         if own is None or own.vectors is None:
-            return self.sources.data_of(stc)
+            return self._spread(stc)
         data = np.zeros((len(self.sources), *own.vectors.data.shape[1:]))
-        covered = np.flatnonzero(self.sources.covered_by(stc))
-        data[covered[own.vectors.rows]] = own.vectors.data
+        rows = own.vectors.rows
+        if len(stc.data) < len(data):
+            rows = np.flatnonzero(self.sources.covered_by(stc))[rows]
+        data[rows] = own.vectors.data
         return data
+
+    def _spread(self, stc: Estimate) -> np.ndarray:
+        is_whole = len(stc.data) == len(self.sources)
+        return stc.data if is_whole else self.sources.data_of(stc)
 
 
 def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
@@ -84,13 +90,14 @@ def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
     check_memory(5 * n_rows * len(sources), f"{n_rows} maps", "Use fewer sources.")
     for i, stc in enumerate(stcs):
         check_estimate(f"maps[{i}]", stc)
-        sources.data_of(stc, f"maps[{i}]")
+        if not i or not _are_alike(stc, stcs[0]):
+            sources.data_of(stc, f"maps[{i}]")
     if odd := [i for i, stc in enumerate(stcs) if stc.data.ndim != stcs[0].data.ndim]:
         raise ValueError(
             f"Vector and scalar estimates are mixed: see {some(odd, 'map')}."
         )
     edges, used = make_graph(space).edges.T, sources.covered_by(stcs[0])
-    if used.all() or any((sources.covered_by(stc) != used).any() for stc in stcs):
+    if used.all() or not all(_are_alike(stc, stcs[0]) for stc in stcs):
         return Maps(stcs, sources, edges)
     part = replace(
         sources,
@@ -99,6 +106,11 @@ def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
         mri=sources.mri[used],
     )
     return Maps(stcs, part, (np.cumsum(used) - 1)[edges[:, used[edges].all(axis=0)]])
+
+
+def _are_alike(a: Estimate, b: Estimate) -> bool:
+    is_same_kind = type(a) is type(b) and len(a.vertices) == len(b.vertices)
+    return is_same_kind and all(map(np.array_equal, a.vertices, b.vertices))
 
 
 def _read_space(src: Any) -> tuple[mne.SourceSpaces, Sources]:

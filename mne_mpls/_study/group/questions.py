@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+from ..._files.spreadsheet import key
 from ..._utils.warnings import warn
-from ..design import key
 from .subjects import GroupValues, Measure
 from .variables import Variables
 

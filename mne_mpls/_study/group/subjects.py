@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ..._cohorts.evoked import compute_cohort_evoked_mpls
+from ..._files.spreadsheet import key
 from ..._results.estimates import read_estimate
 from ..._results.folder import Folder
 from ..._results.layout import AVERAGES, MAPS
@@ -132,7 +133,14 @@ def solve_responses(
 
 
 def _gather(quantity: str, found: list[tuple[MapRecord, SubjectMap]]) -> Measure:
-    first, maps = found[0][0], [own for _, own in found]
+    first, spelled = found[0][0], dict[str, str]()
+    # Files may spell a condition differently, unless one subject has both spellings.
+    names = {(own.entry.subject, own.condition) for _, own in found}
+    fold = key if len({(s, key(c)) for s, c in names}) == len(names) else str
+    maps = [
+        replace(own, condition=spelled.setdefault(fold(own.condition), own.condition))
+        for _, own in found
+    ]
     counts = Counter((one.entry.subject, one.condition) for one in maps)
     if repeated := list(dict.fromkeys(s for (s, _), n in counts.items() if n > 1)):
         warn(f"Several maps of one condition were averaged, for {listed(repeated)}.")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..._files.finding import stem_of
+from ..._files.spreadsheet import key
 from ..._sensors.names import listed
 from ..._utils.checks import check_count
 from ..._utils.warnings import collect_warnings, warn
@@ -19,7 +20,6 @@ from ..design import (
     as_number,
     heading_of,
     is_missing,
-    key,
     name_design,
     read_design,
 )
