@@ -43,6 +43,35 @@ def make_study(kind: str, seed: int) -> Study:
     return Study(subjects, sites[0])
 
 
+def make_averages(
+    seed: int, count: int, averages: dict[str, tuple[float, int]]
+) -> list[dict[str, mne.Evoked]]:
+    """Draw subjects with named averages, each given by its size and its trials."""
+    rng = np.random.default_rng(seed)
+    sites, subjects = colin.draw_centers("two", rng), []
+    for person in rng.integers(4, size=count):
+        background = colin.read_background(19, seed >= FIRST_TEST_SEED, person)
+        background = background - background.mean(axis=0)
+        fields = _fields_at(scatter(sites, rng)) * rng.lognormal(0, 0.3, 2)
+        subjects.append(
+            {
+                name: _evoked(size * fields, background, rng, trials)
+                for name, (size, trials) in averages.items()
+            }
+        )
+    return subjects
+
+
+def split_rest(person: int) -> list[list[mne.io.BaseRaw]]:
+    """Return a person's three minutes of rest as eight ninths and one, in nine ways."""
+    data = colin.read_background(19, person >= 4, person % 4)
+    parts = [mne.io.RawArray(x, _info()) for x in np.array_split(data, 9, axis=1)]
+    return [
+        [mne.concatenate_raws([x.copy() for x in parts if x is not short]), short]
+        for short in parts
+    ]
+
+
 def make_rhythms(seed: int) -> tuple[mne.io.RawArray, np.ndarray]:
     """Draw one person's recording of one, two or mirrored rhythms, and their places."""
     rng = np.random.default_rng(seed)
@@ -78,14 +107,17 @@ def _info() -> mne.Info:
 
 
 def _evoked(
-    fields: np.ndarray, background: np.ndarray, rng: np.random.Generator
+    fields: np.ndarray,
+    background: np.ndarray,
+    rng: np.random.Generator,
+    trials: int = _TRIALS,
 ) -> mne.Evoked:
-    """Average trials. Each source peaks at twice the noise's root mean square."""
-    noise = np.mean([_stretch(background, len(_TIMES), rng) for _ in range(_TRIALS)], 0)
+    """Average trials. Each source peaks at twice the noise that 30 would leave."""
+    noise = np.mean([_stretch(background, len(_TIMES), rng) for _ in range(trials)], 0)
     noise -= noise[:, _TIMES < 0].mean(axis=1, keepdims=True)
     waves = np.exp(-(((_TIMES - [[0.14], [0.16]]) / 0.02) ** 2) / 2)
     signal = 2 * background.std() / np.sqrt(_TRIALS) * fields @ waves
-    evoked = mne.EvokedArray(signal + noise, _info(), colin.START, nave=_TRIALS)
+    evoked = mne.EvokedArray(signal + noise, _info(), colin.START, nave=trials)
     return evoked.set_eeg_reference(projection=True)
 
 

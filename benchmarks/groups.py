@@ -1,4 +1,4 @@
-"""Measure what cohorts gain, and how valid and how precise their statistics are.
+"""Measure what cohorts gain, and how often and how precisely effects are found.
 
 Usage: python benchmarks/groups.py [real] [elsewhere] [erp] [power] [--quick]
 """
@@ -11,21 +11,22 @@ from functools import cache, partial
 import colin
 import mne
 import numpy as np
+import pandas as pd
 from cohorts import FIRST_TEST_SEED, SUBJECTS, THETA, Study, make_study, scatter
 from heads import DATA, template
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from peers import baseline_covariance
 from scipy.spatial.distance import cdist
-from scipy.stats import binomtest, t
 from timing import write_table
 
 import mne_mpls
 from mne_mpls._sources.sources import read_sources
+from mne_mpls.stats import compare
 
 QUICK = "--quick" in sys.argv
 STUDIES = 2 if QUICK else 30
 WINDOW = dict(zip(("tmin", "tmax"), colin.WINDOW, strict=True))
-PERMUTATIONS, SIGMA = 200, 0.01
+PERMUTATIONS = 500
 NEAR_MM = 20  # an effect is found if a source this near its site is significant
 RESPONSES = {
     "Auditory N1": ("auditory", 0.086, 0.106, [(-42, -22, 7), (46, -14, 8)]),
@@ -103,87 +104,63 @@ def eloreta(info: mne.Info, cov: mne.Covariance) -> np.ndarray:
     return apply_inverse(identity, operator, 1 / 9, "eLORETA", pick_ori="vector").data
 
 
-def erp_maps(study: Study) -> dict[str, np.ndarray]:
-    """Return each method's mean amplitudes, as (subjects, conditions, sources)."""
+def erp_maps(study: Study) -> dict[str, list[list]]:
+    """Return each method's estimates, by subject and condition."""
     maps = {}
-    for name, support in {"default": "auto", "shared sources": "shared"}.items():
+    for name, support in {"Shared sources": "shared", "Own sources": "auto"}.items():
         cohort = mne_mpls.compute_cohort_evoked_mpls(
             study.subjects, forward(), support=support, **WINDOW
         )
-        own = [[stc.data for stc in stcs] for stcs in cohort.maps.values()]
-        maps[name] = np.mean(own, axis=3)
-    theirs = []
+        maps[name] = list(cohort.maps.values())
+    theirs, sources = [], read_sources(forward())
     for conditions in study.subjects:
         covs = [baseline_covariance(one, 0.1) for one in conditions]
         kernel = eloreta(conditions[0].info, sum(covs[1:], covs[0]))
         parts = [one.copy().crop(**WINDOW).data for one in conditions]
-        theirs.append([np.linalg.norm(kernel @ Y, axis=1).mean(axis=1) for Y in parts])
-    return maps | {"eLORETA": np.array(theirs)}
+        theirs.append([sources.estimate(kernel @ Y, 0.0, 1.0) for Y in parts])
+    return maps | {"eLORETA": theirs}
 
 
-def power_maps(study: Study) -> dict[str, np.ndarray]:
-    """Return the same for theta, as the root of its power."""
+def power_maps(study: Study) -> dict[str, list[list]]:
+    """Return the same for the power of theta."""
     bands, info = dict(theta=THETA), study.subjects[0][0].info
     cohort = mne_mpls.compute_cohort_power_mpls(study.subjects, forward(), bands)
-    ours = [[one["theta"].data[:, 0] for one in own] for own in cohort.maps.values()]
-    kernel = eloreta(info, mne.make_ad_hoc_cov(info))
+    ours = [[one["theta"] for one in own] for own in cohort.maps.values()]
+    kernel, sources = eloreta(info, mne.make_ad_hoc_cov(info)), read_sources(forward())
 
-    def power(raw: mne.io.BaseRaw) -> np.ndarray:
+    def power(raw: mne.io.BaseRaw) -> mne.SourceEstimate:
         band = raw.copy().filter(*THETA, l_trans_bandwidth=0.5, h_trans_bandwidth=0.5)
         cov = np.cov(band.get_data())
-        return (kernel @ cov * kernel).sum(axis=(1, 2))
+        return sources.estimate((kernel @ cov * kernel).sum(axis=(1, 2))[:, None], 0, 1)
 
     theirs = [[power(raw) for raw in own] for own in study.subjects]
-    return {"default": np.sqrt(ours), "eLORETA": np.sqrt(theirs)}
-
-
-def significant(*samples: np.ndarray) -> np.ndarray:
-    """Mark the sources in MNE's significant clusters, for one sample or between two."""
-    options = dict(
-        threshold=t.ppf(0.975, SUBJECTS - len(samples)),
-        n_permutations=PERMUTATIONS,
-        adjacency=mne_mpls.source_adjacency(forward()),
-        buffer_size=None,
-        seed=np.random.default_rng(0),
-    )
-    if len(samples) == 1:
-        stat_fun = partial(mne.stats.ttest_1samp_no_p, sigma=SIGMA)
-        test = partial(mne.stats.permutation_cluster_1samp_test, samples[0])
-    else:
-        stat_fun = partial(mne.stats.ttest_ind_no_p, sigma=SIGMA)
-        test = partial(mne.stats.permutation_cluster_test, samples)
-    _, clusters, p_values, _ = test(stat_fun=stat_fun, **options)
-    mask = np.zeros(samples[0].shape[1], bool)
-    for cluster, p in zip(clusters, p_values, strict=True):
-        mask[cluster] = p <= 0.05
-    return mask
+    return {"Default": ours, "eLORETA": theirs}
 
 
 def statistics(kind: str) -> Iterator[tuple]:
-    """Test each study for its effect, and for two differences that it has not."""
+    """Test each study's effect against each of its controls, as the command would."""
     points, scores = read_sources(forward()).mni(), defaultdict(list)
+    subjects = np.arange(SUBJECTS).repeat(2)
+    design = pd.DataFrame(dict(subject=subjects, condition=[0, 1] * SUBJECTS))
+    options = dict(src=forward(), n_permutations=PERMUTATIONS, normalize=kind != "ERP")
     for seed in range(STUDIES):
         study = make_study(kind, FIRST_TEST_SEED + seed)
         near = np.linalg.norm(points - study.site, axis=1) < NEAR_MM
         for name, maps in (erp_maps if kind == "ERP" else power_maps)(study).items():
-            maps = maps / maps.mean(axis=(1, 2), keepdims=True)
-            control, repeat, effect = maps.transpose(1, 0, 2)
-            found = significant(effect - control)
-            false = significant(repeat - control), significant(*np.split(control, 2))
-            scores[name].append((*map(np.any, false), found[near].any(), found.mean()))
+            for control in (0, 1):
+                rows = [own[i] for own in maps for i in (control, 2)]
+                t = compare(rows, design, "condition", **options).significant.data[:, 0]
+                scores[name].append(((t[near] > 0).any(), np.mean(t != 0)))
     for name, own in scores.items():
-        *false, found, area = np.transpose(own)
-        count = int(np.sum(false))
-        low, high = binomtest(count, 2 * STUDIES).proportion_ci()
+        found, area = np.transpose(own)
         yield (
             name,
-            f"{count} of {2 * STUDIES} ({low:.0%} to {high:.0%})",
-            f"{found.sum():.0f} of {STUDIES}",
+            f"{found.sum():.0f} of {len(found)}",
             f"{area @ found / max(found.sum(), 1):.1%}",
         )
 
 
-_TESTS = ("Maps", "False positives (95% interval)", "Effect found", "Significant area")
+_TESTS = ("Maps", "Effect found", "Significant area")
 TABLES = {
     "real": (("Sources", "Response", "Even subjects", "Odd subjects", "All"), real),
     "elsewhere": (("Source", "Subjects", "Peak error (mm)", "Over 40 mm"), elsewhere),
