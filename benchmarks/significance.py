@@ -24,7 +24,7 @@ import mne_mpls
 from mne_mpls.stats import compare
 
 QUICK = "--quick" in sys.argv
-POOLS, POOL, DRAWS = (1, 24, 5) if QUICK else (16, 48, 25)
+POOLS, POOL, DRAWS = (1, 24, 5) if QUICK else (16, 36, 25)
 WINDOW = dict(zip(("tmin", "tmax"), colin.WINDOW, strict=True))
 BANDS = dict(delta=(1, 4), theta=(4, 8), alpha=(8, 13), beta=(13, 30))
 # Each subject's averages, as the size of the response and the trials.

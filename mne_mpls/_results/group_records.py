@@ -71,7 +71,7 @@ class TestRecord:
     covariates: list[str] = field(default_factory=list)
     permutations: int | None = None
     is_exact: bool = False
-    relabelling: list[str] = field(default_factory=list)  # "shuffle", "flip" or both
+    relabelling: list[str] = field(default_factory=list)  # as in stats.Comparison
     scale: str = ""  # "signed", "root" or "normalized"; empty for the maps as they are
 
 

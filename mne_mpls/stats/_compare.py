@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import mne
 import numpy as np
 import pandas as pd
 
 from .._sources.estimates import ScalarStc
-from .._sources.sources import Estimate, ForwardLike
+from .._sources.sources import Estimate, SourcesLike
 from .._summaries.units import with_unit
 from .._utils.checks import check_count, check_type
 from .._utils.warnings import warn
@@ -59,7 +58,8 @@ class Comparison:
     is_exact : bool
         Whether those were all that there are.
     relabelling : tuple of str
-        ``"shuffle"``, ``"flip"``, or both, of which the larger p was taken.
+        ``"shuffle"`` of subjects or ``"flip"`` of signs. Where variances seem unequal
+        there are several, with ``"rescaled shuffle"``, and the largest p was taken.
     smallest_p : float
         The smallest p that the subjects and relabellings allow.
     is_signed : bool
@@ -97,7 +97,7 @@ def compare(
     effect: str | None,
     covariates: str | Sequence[str] | None = None,
     *,
-    src: mne.SourceSpaces | ForwardLike,
+    src: SourcesLike,
     n_permutations: int = 5000,
     tfce: bool = False,
     normalize: bool = False,
@@ -191,7 +191,7 @@ def compare(
         n_subjects=len(Y),
         n_permutations=len(outcome.schemes[0]),
         is_exact=all(one.is_exact for one in outcome.schemes),
-        relabelling=tuple("flip" if s.flips else "shuffle" for s in outcome.schemes),
+        relabelling=tuple(one.name for one in outcome.schemes),
         smallest_p=outcome.smallest_p,
         is_signed=is_signed,
     )

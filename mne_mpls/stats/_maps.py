@@ -11,7 +11,7 @@ import numpy as np
 from .._sources.graph import make_graph
 from .._sources.sources import Estimate, Sources, check_estimate, read_sources
 from .._sources.underlying import Underlying, underlying_of
-from .._utils.checks import check_memory
+from .._utils.checks import check_memory, check_type
 from ._table import DesignError, some
 
 
@@ -86,7 +86,7 @@ def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
             f"There are {len(stcs)} maps for the {n_rows} rows of the design. Give one "
             "estimate for each row, in the same order."
         )
-    space, sources = _read_space(src)
+    space, sources = _read_space(src), read_sources(src)
     check_memory(5 * n_rows * len(sources), f"{n_rows} maps", "Use fewer sources.")
     for i, stc in enumerate(stcs):
         check_estimate(f"maps[{i}]", stc)
@@ -113,15 +113,8 @@ def _are_alike(a: Estimate, b: Estimate) -> bool:
     return is_same_kind and all(map(np.array_equal, a.vertices, b.vertices))
 
 
-def _read_space(src: Any) -> tuple[mne.SourceSpaces, Sources]:
-    if not isinstance(src, mne.SourceSpaces):
-        if not isinstance(forward := getattr(src, "forward", src), mne.Forward):
-            raise TypeError(
-                "src must be the maps' source space or forward model, got "
-                f"{type(src).__name__}."
-            )
-        return forward["src"], read_sources(forward)
-    points = np.vstack([space["rr"][space["vertno"]] for space in src])
-    kind = "volume" if src.kind == "discrete" else src.kind
-    vertices = [space["vertno"] for space in src]
-    return src, Sources(kind, src[0].get("subject_his_id"), vertices, points, points)
+def _read_space(src: Any) -> mne.SourceSpaces:
+    found = getattr(src, "forward", src)
+    kinds = mne.Forward | mne.SourceSpaces
+    check_type("src", found, kinds, "the maps' source space or forward model")
+    return found["src"] if isinstance(found, mne.Forward) else found

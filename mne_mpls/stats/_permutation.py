@@ -1,19 +1,19 @@
 """The permutation test, on arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
-from ._clusters import cluster_masses, enhance, find_clusters
+from ._clusters import TFCE_STEP, cluster_masses, enhance, find_clusters
 from ._model import HINT, Model, relate
 from ._relabel import Relabellings
 from ._statistic import Statistic
 
 LEVEL = 0.05  # of a source, to join a cluster, and of a cluster
-_BATCH = 2**17  # numbers that are worked on at once
+_BATCH = 2**18  # numbers that are worked on at once
 _TIE = 1 - 1e-7  # what only rounding makes smaller counts as equal
 
 
@@ -39,23 +39,22 @@ def run_test(
     """Test contrasts (subjects, contrasts, sources), whose neighbours are ``edges``."""
     statistic = Statistic(model, Y)
     varies, n = statistic.varies, len(Y)
-    schemes = [
-        Relabellings(statistic.kinds, flips, n_permutations, seed)
-        for flips in _choose_flips(model, statistic)
-    ]
+    schemes = _choose_schemes(model, statistic, n_permutations, seed)
     smallest = max(_smallest_p(one, model) for one in schemes)
     values, p_values = np.zeros(len(varies)), np.ones(len(varies))
     if not varies.any():
         return Outcome(values, p_values, [], schemes, smallest)
     edges = (np.cumsum(varies) - 1)[edges[:, varies[edges].all(axis=0)]]
-    threshold = np.sqrt(chi2.isf(LEVEL, model.n_effects))
+    threshold = TFCE_STEP if tfce else np.sqrt(chdtri(model.n_effects, LEVEL))
     weigh: Callable = enhance if tfce else partial(cluster_masses, threshold=threshold)
 
-    (values[varies],), scores = statistic(np.arange(n)[None], np.ones((1, n)))
+    score = partial(statistic.score, least=threshold)
+    values[varies] = statistic.observe()
+    scores = score(np.arange(n)[None], np.ones((1, n)))
     (observed,), p = weigh(scores, edges), np.zeros(varies.sum())
     for scheme in schemes if observed.any() else ():
         batches = scheme.batches(max(1, _BATCH // statistic.size))
-        largest = [weigh(statistic(*one)[1], edges).max(axis=1) for one in batches]
+        largest = [weigh(score(*one), edges).max(axis=1) for one in batches]
         smaller = np.sort(np.concatenate(largest)).searchsorted(_TIE * observed)
         p = np.maximum(p, (len(scheme) - smaller) / len(scheme))
     p_values[varies] = p = np.where(observed > 0, p.clip(smallest), 1.0)
@@ -66,24 +65,33 @@ def run_test(
     return Outcome(values, p_values, [sources[c] for c in clusters], schemes, smallest)
 
 
-def _choose_flips(model: Model, statistic: Statistic) -> list[bool]:
+def _choose_schemes(
+    model: Model, statistic: Statistic, most: int, seed: int
+) -> list[Relabellings]:
     """Return the kinds of relabelling, of whose p-values the largest is taken.
 
     Shuffling subjects is exact if they are all alike, but too liberal if their
-    variances differ. Flipping the signs of the residuals leaves each subject their own
-    variance. So at any hint of unequal variances, an effect must stand up to both.
+    variances differ. At any hint of that, an effect must stand up to two others. Flips
+    of the residuals leave each subject their own variance, but assume symmetry. A
+    shuffle that rescales them keeps their skew, but rests on estimated variances.
     """
+    shuffles = Relabellings(statistic.kinds, False, most, seed)
+    flips = replace(shuffles, flips=True)
     if not model.is_between:
-        return [True]
-    p, _ = relate(model.nuisance, model.tested, statistic.residual_sizes()[:, None])
-    return [False, True] if p < HINT else [False]
+        return [flips]
+    sizes = statistic.residual_sizes()
+    if relate(model.nuisance, model.tested, sizes[:, None])[0] >= HINT:
+        return [shuffles]
+    rescaled = replace(shuffles, spreads=statistic.allow_for(sizes))
+    # Where few subjects allow an exact test, its guarantee is kept too.
+    return [*[shuffles] * shuffles.is_exact, rescaled, flips]
 
 
 def _smallest_p(scheme: Relabellings, model: Model) -> float:
     """Return the p of an effect that only its own mirror images would match."""
     sizes = np.bincount(scheme.kinds)
     twins = 1
-    if not scheme.flips and len(sizes) == model.tested.shape[1] + 1:
+    if scheme.name == "shuffle" and len(sizes) == model.tested.shape[1] + 1:
         # Groups of one size can trade all their subjects.
         twins = int(np.prod([np.prod(np.arange(k) + 1.0) for k in np.bincount(sizes)]))
     return max(twins / scheme.distinct, 1 / len(scheme))

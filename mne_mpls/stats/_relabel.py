@@ -7,17 +7,28 @@ from math import factorial, prod
 
 import numpy as np
 
-Batch = tuple[np.ndarray, np.ndarray]  # orders and signs, (relabellings, subjects)
+Batch = tuple[np.ndarray, np.ndarray]  # orders and factors, (relabellings, subjects)
 
 
 @dataclass(frozen=True)
 class Relabellings:
-    """Shuffles of subjects between their kinds, or else flips of their signs."""
+    """Shuffles of subjects between their kinds, or else flips of their signs.
+
+    With ``spreads``, a subject who is shuffled takes on the spread of their new place.
+    """
 
     kinds: np.ndarray
     flips: bool
     most: int
     seed: int
+    spreads: np.ndarray | None = None
+
+    @property
+    def name(self) -> str:
+        """As a result reports it."""
+        if self.flips:
+            return "flip"
+        return "shuffle" if self.spreads is None else "rescaled shuffle"
 
     @property
     def distinct(self) -> int:
@@ -41,8 +52,10 @@ class Relabellings:
         while len(batch := np.array(list(islice(each, size)))):
             if self.flips:
                 yield np.broadcast_to(np.arange(n), batch.shape), batch
-            else:
+            elif self.spreads is None:
                 yield batch, np.ones(batch.shape)
+            else:
+                yield batch, self.spreads[batch] / self.spreads
 
     def _all(self) -> Iterator[np.ndarray]:
         n = len(self.kinds)

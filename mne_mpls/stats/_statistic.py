@@ -34,8 +34,7 @@ class Statistic:
         self._damping = np.minimum(spread[self.varies] / (FAINT * spread.max()), 1) ** 2
         residuals = residuals[..., self.varies]
         residuals /= np.sqrt((residuals**2).sum(axis=(0, 1)))
-        self._residuals = residuals.reshape(n, -1)
-        self._squares = (residuals**2).sum(axis=1)
+        self._keep(residuals.reshape(n, -1))
 
         self._members = (model.cells == np.unique(model.cells)[:, None]).astype(float)
         self._leverages = (basis**2).sum(axis=1)
@@ -44,7 +43,7 @@ class Statistic:
         # Each group's part of the fit lies in a space of its own, of few dimensions.
         spaces = [_span(own[:, None] * basis) for own in self._members]
         self._spaces = np.vstack(spaces)
-        self._owner = np.repeat(np.eye(len(spaces)), list(map(len, spaces)), axis=1)
+        self._owners = np.repeat(range(len(spaces)), list(map(len, spaces)))
         self._fit = self._spaces @ basis
 
     @property
@@ -64,39 +63,70 @@ class Statistic:
         errors = self._residuals - basis @ (basis.T @ self._residuals)
         return np.log(((errors**2).sum(axis=1) / free).clip(_LEAST_VARIANCE))
 
-    def __call__(
-        self, orders: np.ndarray, signs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return t or F, and the scores, both of shape (relabellings, sources).
+    def allow_for(self, sizes: np.ndarray) -> np.ndarray:
+        """Return the spread that the model expects of each subject, given their sizes.
 
-        In a relabelling, subject i is multiplied by ``signs[i]`` and takes the place of
-        subject ``orders[i]``. A score is the normal deviate, or the χ, that is as rare
-        as the statistic, by Bartlett's approximation. It makes sources and relabellings
-        comparable, whose degrees of freedom differ when their variances do.
+        The covariates are fitted again with those weights, so that the error of the
+        noisy subjects does not pass into the residuals of the others.
         """
-        count, n = orders.shape
-        rows = (self._spaces[:, orders] * signs).reshape(-1, n)
-        seen = (rows @ self._residuals).reshape(len(self._spaces), -1)
-        beta = self._fit.T @ seen
-        explained = self._owner @ seen**2
-        if len(beta) < len(seen):
-            explained -= self._owner @ (seen - self._fit @ beta) ** 2
-        shape = (len(self._df), count, self._n_contrasts, -1)
-        errors = self._members[:, orders].reshape(-1, n) @ self._squares
-        errors = errors.reshape(*shape[:2], -1) - explained.reshape(shape).sum(axis=2)
-        errors = errors.clip(_LEAST_VARIANCE)
-        errors *= (self._shares / self._df)[:, None, None]
+        fitted = (self._basis @ (self._basis.T @ sizes)).clip(sizes.min(), sizes.max())
+        spreads, known = np.exp(fitted / 2)[:, None], self._basis[:, : self._skip]
+        fit = np.linalg.pinv(known / spreads) @ (self._residuals / spreads)
+        self._keep(self._residuals - known @ fit)
+        return spreads[:, 0]
 
-        chance = errors.sum(axis=0)
-        effect = (beta[self._skip :] ** 2).sum(axis=0).reshape(shape[1:]).sum(axis=1)
-        F = self._damping * effect / chance
-        df = self._n_contrasts * chance**2 / np.tensordot(1 / self._df, errors**2, 1)
-        q = self.n_effects
-        scores = np.sqrt((df + q / 2 - 1).clip(0.5) * np.log1p(q * F / df))
-        if q > 1:
-            return F, scores
-        direction = beta[-1].reshape(count, -1)
-        return np.copysign(np.sqrt(F), direction), np.copysign(scores, direction)
+    def observe(self) -> np.ndarray:
+        """Return each source's t or F, with the labels as they are."""
+        n = len(self._basis)
+        (F,), _, (direction,) = self._compute(np.arange(n)[None], np.ones((1, n)))
+        return F if self.n_effects > 1 else np.copysign(np.sqrt(F), direction)
+
+    def score(
+        self, orders: np.ndarray, factors: np.ndarray, least: float
+    ) -> np.ndarray:
+        """Return the scores, (relabellings, sources), or zero if below ``least``.
+
+        In a relabelling, subject i is multiplied by ``factors[i]`` and takes the place
+        of subject ``orders[i]``. A score is the normal deviate, or the χ, that is as
+        rare as the statistic, by Bartlett's approximation. It makes sources and
+        relabellings comparable, whose degrees of freedom differ with their variances.
+        """
+        F, errors, direction = self._compute(orders, factors)
+        q, scores = self.n_effects, np.zeros(F.size)
+        high = np.flatnonzero(q * F > least**2)
+        errors = errors.reshape(len(errors), -1)[:, high]
+        df = self._n_contrasts * errors.sum(axis=0) ** 2 / (1 / self._df @ errors**2)
+        squares = (df + q / 2 - 1).clip(0.5) * np.log1p(q * F.ravel()[high] / df)
+        scores[high] = np.copysign(
+            squares**0.5, direction.ravel()[high] if q == 1 else 1
+        )
+        return scores.reshape(F.shape)
+
+    def _keep(self, residuals: np.ndarray) -> None:
+        self._residuals = residuals
+        shape = (len(residuals), self._n_contrasts, self.varies.sum())
+        self._squares = (residuals.reshape(shape) ** 2).sum(axis=1)
+
+    def _compute(
+        self, orders: np.ndarray, factors: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return F, each group's part of its denominator, and the last coefficient."""
+        (count, n), m = orders.shape, self._n_contrasts
+        rows = (self._spaces[:, orders] * factors).reshape(-1, n)
+        seen = (rows @ self._residuals).reshape(len(self._spaces), -1)
+        beta = self._fit.T[self._skip :] @ seen
+        explained = seen**2
+        if len(seen) > self._fit.shape[1]:
+            explained -= (seen - self._fit @ (self._fit.T @ seen)) ** 2
+        members = (self._members[:, orders] * factors**2).reshape(-1, n)
+        errors = (members @ self._squares).reshape(len(self._df), count, -1)
+        for group, part in zip(self._owners, explained, strict=True):
+            errors[group] -= np.einsum("rms->rs", part.reshape(count, m, -1))
+        np.maximum(errors, _LEAST_VARIANCE, out=errors)
+        errors *= (self._shares / self._df)[:, None, None]
+        beta = beta.reshape(len(beta), count, m, -1)
+        F = np.einsum("krms,krms->rs", beta, beta) * self._damping / errors.sum(axis=0)
+        return F, errors, beta[-1, :, 0]
 
 
 def _span(columns: np.ndarray) -> np.ndarray:

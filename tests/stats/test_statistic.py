@@ -163,7 +163,7 @@ def test_unequal_variances_keep_the_level():
     for seed in range(200):
         X = noise(24, seed) * np.repeat([3, 1], [6, 18])[:, None]
         found.append(run(X, design, "group", n_permutations=40, seed=seed))
-    assert np.mean([test.relabelling == ("shuffle", "flip") for test in found]) > 0.95
+    assert np.mean(["flip" in test.relabelling for test in found]) > 0.95
     count = sum(test.p_value <= 0.05 for test in found)
     assert count <= stats.binom.isf(0.02, 200, 0.05)
 

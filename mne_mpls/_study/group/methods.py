@@ -57,7 +57,8 @@ def describe_tests(tests: Sequence[TestRecord], options: GroupOptions) -> Iterat
     if chosen := [test for test in tests if len(test.relabelling) > 1]:
         yield (
             f"{where(chosen)}, the variances seemed unequal, so the residuals were "
-            "both shuffled and flipped in sign, and the larger p was taken."
+            "both flipped in sign and shuffled with each group's variance restored, "
+            "and the larger p was taken."
         )
     if len(tests) > 1:
         yield (
