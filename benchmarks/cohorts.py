@@ -44,21 +44,16 @@ def make_study(kind: str, seed: int) -> Study:
 
 
 def make_averages(
-    seed: int, count: int, averages: dict[str, tuple[float, int]]
-) -> list[dict[str, mne.Evoked]]:
-    """Draw subjects with named averages, each given by its size and its trials."""
+    seed: int, count: int, averages: list[tuple[float, int]]
+) -> list[list[mne.Evoked]]:
+    """Draw subjects with several averages, each given by its size and its trials."""
     rng = np.random.default_rng(seed)
     sites, subjects = colin.draw_centers("two", rng), []
     for person in rng.integers(4, size=count):
         background = colin.read_background(19, seed >= FIRST_TEST_SEED, person)
         background = background - background.mean(axis=0)
         fields = _fields_at(scatter(sites, rng)) * rng.lognormal(0, 0.3, 2)
-        subjects.append(
-            {
-                name: _evoked(size * fields, background, rng, trials)
-                for name, (size, trials) in averages.items()
-            }
-        )
+        subjects.append([_evoked(k * fields, background, rng, n) for k, n in averages])
     return subjects
 
 

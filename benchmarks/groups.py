@@ -1,6 +1,6 @@
 """Measure what cohorts gain, and how often and how precisely effects are found.
 
-Usage: python benchmarks/groups.py [real] [elsewhere] [erp] [power] [--quick]
+Usage: python benchmarks/groups.py [real] [elsewhere] [erp] [power] [picture] [--quick]
 """
 
 import sys
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 import colin
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from heads import DATA, template
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from peers import baseline_covariance
 from scipy.spatial.distance import cdist
-from timing import write_table
+from timing import RESULTS, write_table
 
 import mne_mpls
 from mne_mpls._sources.sources import read_sources
@@ -160,6 +161,27 @@ def statistics(kind: str) -> Iterator[tuple]:
         )
 
 
+def draw_picture() -> None:
+    """Draw the manual's test: alpha in eight people, at rest and while they count."""
+    names = [f"Subject0{i}" for i in range(8)]
+    files = {s: [DATA / f"rest-eegmat/{s}_{k}.edf" for k in (1, 2)] for s in names}
+    cohort = mne_mpls.compute_cohort_power_mpls(files, "surface", dict(alpha=(8, 13)))
+    maps = [own["alpha"] for both in cohort.maps.values() for own in both]
+    design = pd.DataFrame(dict(subject=np.repeat(names, 2), state=["rest", "task"] * 8))
+    test = compare(maps, design, "state", src=cohort.forward, normalize=True)
+    figure = plt.figure(figsize=(10, 2.8), layout="constrained")
+    left, right = figure.subfigures(1, 2, width_ratios=(4, 1.1))
+    mne_mpls.viz.plot_glass_brain(
+        test.significant, cohort.forward, axes=left.subplots(1, 3), n_peaks=0
+    )
+    left.suptitle(f"Alpha, task minus rest: p = {test.p_value:.3f}")
+    values = test.values.query("cluster == 1")
+    axes = right.subplots()
+    axes.plot(values.pivot(index="state", columns="subject", values="value"), "o-k")
+    axes.set(xlim=(-0.3, 1.3), ylim=(0, None), ylabel="Normalised power in the cluster")
+    figure.savefig(RESULTS / "groups.png", dpi=90)
+
+
 _TESTS = ("Maps", "Effect found", "Significant area")
 TABLES = {
     "real": (("Sources", "Response", "Even subjects", "Odd subjects", "All"), real),
@@ -170,7 +192,13 @@ TABLES = {
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    for name in [name for name in sys.argv[1:] if name != "--quick"] or TABLES:
+    for name in [name for name in sys.argv[1:] if name != "--quick"] or [
+        *TABLES,
+        "picture",
+    ]:
+        if name == "picture":
+            draw_picture()
+            continue
         if name not in TABLES:
             sys.exit(f"There is no table {name!r}. Choose from {', '.join(TABLES)}.")
         header, rows = TABLES[name]

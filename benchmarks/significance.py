@@ -24,12 +24,14 @@ import mne_mpls
 from mne_mpls.stats import compare
 
 QUICK = "--quick" in sys.argv
-POOLS, POOL, DRAWS = (1, 24, 5) if QUICK else (16, 36, 25)
+POOLS, POOL, DRAWS = (1, 24, 5) if QUICK else (10, 40, 40)
 WINDOW = dict(zip(("tmin", "tmax"), colin.WINDOW, strict=True))
 BANDS = dict(delta=(1, 4), theta=(4, 8), alpha=(8, 13), beta=(13, 30))
-# Each subject's averages, as the size of the response and the trials.
-AVERAGES = dict(a=(1, 100), b=(1, 100), c=(1, 100), few=(1, 30))
-AVERAGES |= dict(more=(1.5, 100), more_few=(1.5, 30), none=(0, 100), none_few=(0, 30))
+# Kinds of average: the response's size, the trials, and how many each subject has.
+RESPONSES = dict(
+    a=(1, 100, 4), few=(1, 30, 3), more=(1.5, 100, 2), more_few=(1.5, 30, 2)
+)
+NOTHING = dict(none=(0, 100, 4), none_few=(0, 30, 4))
 
 Null = tuple[list, pd.DataFrame, str, dict]  # maps, design, effect and options
 
@@ -41,8 +43,9 @@ def draw(
     people, maps, rows = iter(rng.permutation(len(pool))), [], []
     for group, (size, names) in enumerate(groups):
         for subject in (next(people) for _ in range(size)):
+            left = {name: list(own) for name, own in pool[subject].items()}
             for condition, name in enumerate(names.split()):
-                maps.append(pool[subject][name])
+                maps.append(left[name].pop(rng.integers(len(left[name]))))
                 rows.append((subject, f"g{group}", f"c{condition}"))
     return maps, pd.DataFrame(rows, columns=["subject", "group", "condition"])
 
@@ -56,7 +59,7 @@ def between_subjects(
     pool: list[dict], name: str, rng: np.random.Generator
 ) -> Iterator[tuple[str, Null]]:
     """Yield designs of one map a subject, with differences of spread and of age."""
-    mean = np.mean([own[name].data for own in pool], axis=0)
+    mean = np.mean([stc.data for own in pool for stc in own[name]], axis=0)
     yield "12 against 12", (*draw(pool, rng, (12, name), (12, name)), "group", {})
     for title, sizes in (
         ("6 against 18, the 6 with three times the spread", (6, 18)),
@@ -80,27 +83,38 @@ def between_subjects(
 
 def erp_nulls(fwd: mne.Forward, seed: int) -> Iterator[tuple[str, Null]]:
     """Yield studies of evoked responses, solved as the command solves them."""
-    rng, people = np.random.default_rng(seed), make_averages(seed, POOL, AVERAGES)
-    pool: list[dict] = [{} for _ in people]
+    rng = np.random.default_rng(seed)
+    pool: list[dict] = [defaultdict(list) for _ in range(POOL)]
     # Averages with no response are a study of their own, whose sources noise decides.
-    for names in (list(AVERAGES)[:-2], list(AVERAGES)[-2:]):
-        evokeds = [[own[name] for name in names] for own in people]
+    for kinds in (RESPONSES, NOTHING):
+        names = [name for name, (*_, count) in kinds.items() for _ in range(count)]
+        people = make_averages(seed, POOL, [kinds[name][:2] for name in names])
         cohort = mne_mpls.compute_cohort_evoked_mpls(
-            evokeds, fwd, support="shared", **WINDOW
+            people, fwd, support="shared", **WINDOW
         )
         for own, stcs in zip(pool, cohort.maps.values(), strict=True):
-            own |= {name: stc.mean() for name, stc in zip(names, stcs, strict=True)}
+            for name, stc in zip(names, stcs, strict=True):
+                own[name].append(stc.mean())
     both = "group:condition"
     for _ in range(DRAWS):
         yield from between_subjects(pool, "a", rng)
         for title, effect, *groups in (
-            ("Two conditions", "condition", (16, "a b")),
-            ("Three conditions", "condition", (16, "a b c")),
+            ("Two conditions", "condition", (16, "a a")),
+            ("Three conditions", "condition", (16, "a a a")),
             ("Interaction, 6 against 18", both, (6, "a more"), (18, "a more")),
             ("100 against 30 trials, groups", "group", (12, "a"), (12, "few")),
-            ("The same with no response", "group", (12, "none"), (12, "none_few")),
+            (
+                "100 against 30 trials, groups, no response",
+                "group",
+                (12, "none"),
+                (12, "none_few"),
+            ),
             ("100 against 30 trials, conditions", "condition", (16, "a few")),
-            ("The same with no response ", "condition", (16, "none none_few")),
+            (
+                "100 against 30 trials, conditions, no response",
+                "condition",
+                (16, "none none_few"),
+            ),
             (
                 "100 against 30 trials, interaction",
                 both,
@@ -122,7 +136,7 @@ def rest_nulls(fwd: mne.Forward) -> Iterator[tuple[str, Null]]:
     alone = list(solve([raw for pair in pairs for raw in pair]).maps.values())
     for band in [*BANDS] * (POOLS * DRAWS // len(BANDS)):
         chosen = [joint[9 * person + rng.integers(9)] for person in range(8)]
-        pool = [dict(long=long[band], short=short[band]) for long, short in chosen]
+        pool = [dict(long=[long[band]], short=[short[band]]) for long, short in chosen]
         paired = (
             *draw(pool, rng, (8, "long short")),
             "condition",
@@ -130,7 +144,7 @@ def rest_nulls(fwd: mne.Forward) -> Iterator[tuple[str, Null]]:
         )
         yield "160 s against 20 s, conditions", paired
         pool = [
-            dict(long=long, short=short, root=short.sqrt())
+            dict(long=[long], short=[short], root=[short.sqrt()])
             for i in range(len(pairs))
             for long, short in [(alone[2 * i][band], alone[2 * i + 1][band])]
         ]
@@ -154,15 +168,15 @@ def false_positives(kind: str) -> Iterator[tuple]:
         found[title].append(test.p_value <= 0.05)
     for title, own in found.items():
         low, high = binomtest(sum(own), len(own)).proportion_ci()
-        yield title.strip(), f"{np.mean(own):.1%}", f"{low:.1%} to {high:.1%}"
+        yield title, f"{np.mean(own):.1%}", f"{low:.1%} to {high:.1%}"
 
 
 def speed() -> Iterator[tuple]:
     """Time 100 subjects and 5,000 permutations on the default sources, beside MNE."""
     fwd, count = template(19, "surface"), 100 if QUICK else 5000
-    people = make_averages(FIRST_TEST_SEED, 100, dict(a=(1, 30), b=(1, 30)))
+    people = make_averages(FIRST_TEST_SEED, 100, [(1, 30)] * 2)
     kernel = np.linalg.pinv(fwd["sol"]["data"], 0.01).reshape(-1, 3, 19)
-    samples = [[e.get_data(tmin=0.15)[:, 0] for e in own.values()] for own in people]
+    samples = [[e.get_data(tmin=0.15)[:, 0] for e in own] for own in people]
     X = np.linalg.norm(np.einsum("soe,nce->ncso", kernel, samples), axis=3)
     wide = X[:, 0] * np.repeat([1, 2], 50)[:, None]
     vertices, subjects = [own["vertno"] for own in fwd["src"]], np.arange(100)

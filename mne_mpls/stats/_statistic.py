@@ -30,8 +30,12 @@ class Statistic:
         residuals = Y - np.tensordot(known, np.tensordot(known.T, Y, 1), 1)
 
         spread = np.linalg.norm(residuals, axis=1).mean(axis=0)
+        # The median is the yardstick, or one subject's artefact would dwarf all else.
+        centre = np.median(residuals, axis=0) if model.is_between else 0.0
+        most = np.median(np.linalg.norm(residuals - centre, axis=1), axis=0).max()
         self.varies = spread > max(1e-6 * spread.max(), 1e-12 * np.abs(Y).max())
-        self._damping = np.minimum(spread[self.varies] / (FAINT * spread.max()), 1) ** 2
+        spread = spread[self.varies]
+        self._damping = (spread / np.maximum(spread, FAINT * most)) ** 2
         residuals = residuals[..., self.varies]
         residuals /= np.sqrt((residuals**2).sum(axis=(0, 1)))
         self._keep(residuals.reshape(n, -1))

@@ -98,6 +98,13 @@ def test_faint_leakage_is_not_significant():
     assert test.significant.data[12] and not test.significant.data[25:].any()
 
 
+def test_one_subjects_artefact_hides_no_effect_elsewhere():
+    design, X = make_design(6, 6), noise(12)
+    X[6:] += 4 * bump()
+    X[3, 35] = 1e4
+    assert run(X, design, "group").significant.data[12] > 0
+
+
 def test_maps_that_do_not_differ():
     for value in (0.0, 1e-9):
         test = run(np.full((12, 40), value), make_design(6, 6), "group")
