@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
@@ -92,3 +94,19 @@ def test_a_faulty_cap_names_the_cause(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text, "utf-8")
     with pytest.raises(ValueError, match=f"`montage` .*{cause}"):
         places(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "name", ["GSN-HydroCel-129.sfp", "mgh70.elc", "easycap-M10.txt"]
+)
+def test_the_files_that_mne_ships_are_read_as_it_reads_them(name):
+    path = Path(mne.__file__).parent / "channels" / "data" / "montages" / name
+    ours, theirs = (
+        places(path),
+        mne.channels.read_custom_montage(path).get_positions()["ch_pos"],
+    )
+    assert list(ours) == list(theirs)
+    a, b = (
+        np.array(list(one.values())) for one in (ours, theirs)
+    )  # it scales all caps
+    np.testing.assert_allclose(a / np.linalg.norm(a), b / np.linalg.norm(b), atol=1e-6)

@@ -215,3 +215,10 @@ def test_other_matlab_files_are_named_with_the_way_out(tmp_path, variables, caus
     with pytest.raises(ValueError, match=cause) as caught:
         read(tmp_path / "a.mat")
     assert "damaged" not in str(caught.value)
+
+
+def test_a_condition_may_be_called_bad(tmp_path):
+    events = [[("bad word", 0.0)], [("good word", 0.0), ("bad word", 150.0)]] * 3
+    events[5] = [("good word", 0.0), ("BAD_blink", 40.0)]
+    found = read(write_eeglab(tmp_path / "a.set", DATA, events))[0]
+    assert [one.nave for one in found.values()] == [3, 2]

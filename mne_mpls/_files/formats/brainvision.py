@@ -40,6 +40,7 @@ _CHOICES = dict(
 )
 _EYES = ("HEOGL", "HEOGR", "VEOGb")
 _SEGMENT, _ZERO = "New Segment", "Time 0"
+_IDLE = (_ZERO, "SyncStatus")  # markers of continuous data that are no events
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,8 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
     if raw is None or raw.ch_names != info.ch_names or raw.n_times < n_times:
         raw = mne.io.RawArray(read(0, n_times), info)
     sfreq, names = info["sfreq"], raw.ch_names
-    notes = [
-        m for m in markers if m.sample < n_times and (m.sample or m.kind != _SEGMENT)
-    ]
+    notes = [m for m in markers if m.sample < n_times and m.kind not in _IDLE]
+    notes = [m for m in notes if m.sample or m.kind != _SEGMENT]
     raw.set_annotations(
         mne.Annotations(
             [m.sample / sfreq for m in notes],

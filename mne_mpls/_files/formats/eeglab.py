@@ -215,12 +215,18 @@ def _read_trials(
     marked, bins = _read_marks(fields.get("reject"), n_trials), _read_bins(fields)
     step, trials = 1000 / sfreq, []
     start, stop = 1000 * tmin, 1000 * tmin + (n_times - 1) * step
-    latencies = [number(event["latency"]) for events in epochs for event in events]
-    is_shifted = not any(abs(latency) <= 1.5 * step for latency in latencies)
+    at_zero = [
+        {text(e.get("type")) for e in own if abs(number(e["latency"])) <= 1.5 * step}
+        for own in epochs
+    ]
+    is_shifted = not any(at_zero)
+    # What an epoch is locked to is a condition, even if it is called "bad word".
+    conditions = set[str]().union(*(own for own in at_zero if len(own) == 1))
     for events, is_marked in zip(epochs, marked, strict=True):
         kinds = [text(event.get("type")) for event in events]
         times = np.array([number(event["latency"]) for event in events])
-        is_real = np.array([not (is_break(k) or is_bad(k)) for k in kinds], bool)
+        bads = [kind for kind in kinds if is_bad(kind) and kind not in conditions]
+        is_real = np.array([not (is_break(k) or k in bads) for k in kinds], bool)
         away = np.where(is_real, np.nan_to_num(np.abs(times), nan=np.inf), np.inf)
         # Resampling moves an event by up to a sample. If the times were shifted, so
         # that no epoch has one at zero, a lone event is the epoch's own.
@@ -229,7 +235,7 @@ def _read_trials(
         locking = [e for e, gap in zip(events, away, strict=True) if gap <= nearest]
         named = [_name(event, bins) for event in locking]
         flags = [np.nan_to_num(number(event.get("flag"))) % 256 for event in locking]
-        is_marked |= any(map(is_bad, kinds)) or (any(flags) and not marked.any())
+        is_marked |= bool(bads) or (any(flags) and not marked.any())
         is_broken = any(number(e.get("enable")) == -1 for e in events) or any(
             is_break(kind) and start < time < stop
             for kind, time in zip(kinds, times, strict=True)
