@@ -190,3 +190,23 @@ def test_a_check_does_not_load_the_samples(tmp_path, name):
         assert tracemalloc.get_traced_memory()[1] < 2 * len(NAMES) * raw.n_times
     finally:
         tracemalloc.stop()
+
+
+def test_a_cohort_leaves_out_the_trials_that_a_file_marks(tmp_path):
+    data, events = microvolts(10, 75, 4), [[("a", 0.0), ("rt", 100.0)]] * 4
+    path = write_eeglab(
+        tmp_path / "a.set", data, events, reject=dict(rejmanual=[0, 1, 0, 0])
+    )
+    info = mne.create_info(NAMES, SFREQ, "eeg")
+    right = mne.EvokedArray(
+        1e-6 * data[..., [0, 2, 3]].mean(axis=2), info, -0.1, nave=3
+    )
+    fwd = mne_mpls.make_template_forward(info, "volume", spacing=20)
+    with collect_warnings() as said:
+        cohort = mne_mpls.compute_cohort_evoked_mpls(
+            dict(file=path, data=right), fwd, method="ridge", tmin=0.1, tmax=0.12
+        )
+    np.testing.assert_allclose(
+        cohort.maps["file"].data, cohort.maps["data"].data, rtol=1e-4
+    )
+    assert any("1 marked as bad" in text for text in said)
