@@ -138,7 +138,7 @@ def extract_label_time_course_mpls(
             give_warnings([averages.linear.currents])
             signals = averages.signals(targets, prepared.forward)
             found = [
-                _graft(one.copy(), mne.EvokedArray(own, describe(one.info["sfreq"])))
+                _as_evoked(one, describe(one.info["sfreq"]), own)
                 for one, own in zip(insts, signals, strict=True)
             ]
             return found if is_list else found[0]
@@ -209,6 +209,16 @@ def _graft(stock: Any, regions: Any) -> Any:
     stock.rename_channels({stock.ch_names[0]: max(regions.ch_names, key=len) + "_"})
     stock.add_channels([regions], force_update_info=True)
     return stock.pick(regions.ch_names)
+
+
+def _as_evoked(evoked: mne.Evoked, info: mne.Info, data: np.ndarray) -> mne.Evoked:
+    # A copy would keep the matrix of applied projectors, which fits no other channels.
+    stock = mne.EvokedArray(
+        evoked.data.copy(), evoked.info, evoked.times[0], evoked.comment, evoked.nave
+    )
+    stock.shift_time(evoked.times[0] - stock.times[0])  # MNE has rounded it to a sample
+    stock.kind, stock.baseline = evoked.kind, evoked.baseline
+    return _graft(stock, mne.EvokedArray(data, info))
 
 
 def _as_raw(raw: mne.io.BaseRaw, info: mne.Info, extract: Callable) -> mne.io.RawArray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._inverse.induced import DEFAULT_BANDS, compute_induced_power_mpls
 from .._inverse.yardstick import ELORETA
+from .._models.settings import Settings
 from .._results.folder import Folder
 from .._sensors.bands import check_bands
 from .._sensors.channels import pick_channels
@@ -27,13 +28,18 @@ from .sensors import describe_sensors
 from .windows import check_times
 
 _SPARE = 0.05  # s, for the steps between samples
-_METHODS = (
-    "The mean of the trials was subtracted from each, and each band's analytic signal "
-    "was taken with a Hann-tapered filter of three cycles of its lowest frequency, or "
-    "of twice the inverse of its width if that was longer.",
-    "One spatial filter a band was learned from the whole epoch of all conditions, and "
-    "each source's power was expressed in dB from its mean level in the baseline "
-    "(Pfurtscheller & Lopes da Silva, 1999). Maps are the mean over the window.",
+_FILTER = (
+    "The mean of the trials was subtracted from each, and the analytic signal of {} "
+    "was taken with a Hann-tapered filter of three cycles of the band's lowest "
+    "frequency, or of twice the inverse of its width if that was longer."
+)
+_MODEL = (
+    "One spatial filter a band was learned from the whole epoch of all conditions, by "
+    "the method {} of multiple penalized least squares (Vega-Hernández et al.){}."
+)
+_CHANGE = (
+    "Each source's power was expressed in dB from its mean level {} (Pfurtscheller & "
+    "Lopes da Silva, 1999), and averaged from {} to {}."
 )
 
 
@@ -128,9 +134,32 @@ def _map_changes(result: Mapped, head: Head[InducedOptions]) -> None:
         result.record.waveforms = add_table(
             result, "waveforms", "time", regions, tables
         )
-    result.record.methods += _METHODS
+    result.record.methods += _describe(options)
     used = pick_channels(trials[0].info, inverse.forward, head.noise_cov).names
     describe_sensors(result, trials[0].info, inverse, used)
+
+
+def _describe(options: InducedOptions) -> list[str]:
+    bands = [f"{n} ({low:g}–{high:g} Hz)" for n, (low, high) in _bands(options).items()]
+    settings = Settings(options.method, adaptive=options.adaptive)
+    model = ", with focal sources on a smooth background" * settings.has_background
+    model += ", without learned weights" * (options.adaptive is False)
+    quiet = "before the event"
+    if options.baseline is not None:
+        quiet = "from {:g} to {:g} s".format(*options.baseline)
+    stop = "the end of the epoch" if options.tmax is None else f"{options.tmax:g} s"
+    return [
+        _FILTER.format(" and ".join(bands)),
+        _MODEL.format(options.method, model),
+        _CHANGE.format(quiet, f"{_start(options):g} s", stop),
+    ]
+
+
+def _start(options: InducedOptions) -> float:
+    """Return the start of the window, which by default follows the baseline."""
+    if options.tmin is not None:
+        return options.tmin
+    return max(0.0, options.baseline[1]) if options.baseline else 0.0
 
 
 def span_of(options: InducedOptions) -> tuple[float, float] | None:
@@ -155,8 +184,7 @@ def _open(result: Mapped, options: InducedOptions) -> list[State]:
 def _in_window(stc: Estimate, band: str, options: InducedOptions) -> Estimate:
     """Return the samples of the window, all of which the band must have."""
     times, lost = stc.times, filter_duration(check_bands(_bands(options))[band]) / 2
-    after = max(0.0, times[0], (options.baseline or (0.0, 0.0))[1])
-    start = after if options.tmin is None else options.tmin
+    start = _start(options)
     stop = times[-1] if options.tmax is None else options.tmax
     slack = stc.tstep / 2 + 1e-9
     inside = np.flatnonzero((times > start - slack) & (times < stop + slack))

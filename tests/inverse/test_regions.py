@@ -123,6 +123,19 @@ def test_epochs_keep_their_events(preload, raw, surface, tmp_path):
     np.testing.assert_array_equal(evoked.times, epochs.times)
 
 
+def test_data_whose_projectors_are_applied(raw, surface):
+    raw.crop(0, 4).set_eeg_reference(projection=True)
+    epochs = mne.make_fixed_length_epochs(raw, 1.0, preload=True, proj=False)
+    evoked = epochs.average().shift_time(-0.2037).apply_baseline()
+    for inst in (raw, epochs, evoked):
+        expected = extract(inst, surface)
+        regions = extract(inst.apply_proj(), surface)
+        assert_same(regions.get_data(), expected.get_data(), 1e-6)
+        np.testing.assert_allclose(regions.times, inst.times)
+        assert len(regions.pick([3, 5]).ch_names) == 2
+    assert regions.baseline == evoked.baseline
+
+
 def test_connectivity_and_spectra(raw, surface):
     regions = extract(mne.make_fixed_length_epochs(raw, 2.0), surface)
     a, b, c = map(regions.ch_names.index, PLACES)
