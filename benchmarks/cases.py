@@ -45,9 +45,9 @@ def make_case(seed: int) -> Case:
     true_fwd = other_head(channels, kind)
     truth = simulate_patches(
         true_fwd,
-        _centers(1000 * read_sources(true_fwd).mri, patches, layout, rng),
+        draw_centers(1000 * read_sources(true_fwd).mri, patches, layout, rng),
         width,
-        waveforms=_waveforms(patches, samples, correlated, rng),
+        waveforms=draw_waveforms(patches, samples, correlated, rng),
         orientations=rng.standard_normal((patches, 3)) if kind == "volume" else None,
     )
     evoked, exact = simulate_evoked(true_fwd, truth, snr, noise="brain", rng=rng)
@@ -68,7 +68,7 @@ def make_case(seed: int) -> Case:
     return Case(evoked, noise_cov, truth, true_fwd, template(channels, kind), factors)
 
 
-def _centers(
+def draw_centers(
     points: np.ndarray, count: int, layout: str, rng: np.random.Generator
 ) -> np.ndarray:
     """Draw centres 50 mm apart. Deep ones are the innermost quarter of the cortex."""
@@ -85,7 +85,7 @@ def _centers(
             return centers
 
 
-def _waveforms(
+def draw_waveforms(
     count: int, samples: int, correlated: bool, rng: np.random.Generator
 ) -> np.ndarray:
     """Return bursts of 50 nA·m: the same for all patches, or each its own."""

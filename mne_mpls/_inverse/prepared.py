@@ -8,6 +8,7 @@ from mne.utils import logger
 
 from .._models.candidates import choose_candidates
 from .._models.design import Design
+from .._models.variation import make_variation
 from .._sensors.channels import Channels, check_enough, drop_dead, pick_channels
 from .._sensors.eyes import eye_fields
 from .._sensors.whitening import Rank, make_basis, read_noise
@@ -49,6 +50,8 @@ class PreparedForward:
         self._looseness = _check_loose(fwd, loose)
         self._normals = read_normals(fwd) if (self._looseness < 1).any() else None
         self._gain = read_gain(fwd)
+        if self._normals is not None and not (is_fixed(fwd) or self._looseness.any()):
+            self._gain = self._normals[:, None] @ self._gain
         self._gram = flat(self._gain).T @ flat(self._gain)
         self.sources, self._graph = read_sources(fwd), make_graph(fwd["src"])
         self.candidates = choose_candidates(1000 * self.sources.head)
@@ -101,6 +104,9 @@ class PreparedForward:
             unit_topographies(eye_fields(sensor_positions(self.forward)) @ padded.T),
             unit_topographies(padded.T),
             np.eye(len(basis)) / len(basis),
+            variation=make_variation(
+                1000 * sensor_positions(self.forward), padded.T, self._gram
+            ),
         )
         if self._noise_cov is not None:
             noise = read_noise(self._noise_cov, names)

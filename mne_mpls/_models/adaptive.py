@@ -9,12 +9,11 @@ their time courses are fitted to the data.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from .._utils.arrays import flat, inverse_root, row_norms
 from ..core.internal import Inverse
-from .candidates import gaussian
+from .candidates import Candidates, gaussian
 from .errors import isolate_signal
 from .observation import Observation
 from .posterior import Posterior, locate
@@ -23,9 +22,11 @@ from .settings import Settings
 from .unknowns import Unknowns
 
 _GATHER_MM, _GATHER_STEPS = 15.0, 2
+# At the cortex's edge the chances lie all to one side, so their mean is inside. With
+# all of that pull taken off, noise would throw peaks outwards, so this share is.
+_UNPULL = 0.4
 _BLUR_MM = 10.0
 _FAINTEST = 0.008  # of the largest amplitude; fainter sources are ruled out
-_DEEP, _WIDEST = 0.75, 1.6  # the quantile of depth from which bells widen, and how far
 _ROUNDS = 4
 _THRESHOLD = 0.015  # of the largest amplitude, that the L1 penalty takes off
 
@@ -130,18 +131,23 @@ def _draw(unknowns: Unknowns, posterior: Posterior, width: float) -> np.ndarray:
 
     The posterior's own spread is our ignorance, and not the sources' extent.
     """
-    design = unknowns.design
+    candidates, points = unknowns.design.candidates, unknowns.design.points
     kept = posterior.amplitudes > 2e-3 * posterior.amplitudes.max()
-    mass, places = posterior.amplitudes[kept], design.candidates.points[kept]
-    moved, points = places, design.points
-    for _ in range(_GATHER_STEPS):  # mean shift
-        pull = mass * np.exp(-cdist(moved, places, "sqeuclidean") / (2 * _GATHER_MM**2))
-        moved = pull @ places / pull.sum(axis=1, keepdims=True)
-    # A source that the sensors see poorly is resolved poorly, so its moment is spread
-    # wider. Otherwise a faint field from the base of the brain would take the peak.
-    depth = design.candidates.around @ row_norms(design.axes)
-    depth = (depth / np.quantile(depth, _DEEP))[kept].clip(1, _WIDEST)
+    mass, moved = posterior.amplitudes * kept, candidates.points[kept]
+    for _ in range(_GATHER_STEPS):
+        moved = _gather(moved, mass, candidates)
     # On a coarse grid, a bell must still reach a source.
-    widths = np.maximum(width * depth, KDTree(points).query(moved[mass.argmax()])[0])
-    # The moment grows as the depth weight, and a bell's sources as its power of 2.5.
-    return mass * depth**-1.5 @ gaussian(moved, points, widths)
+    reach = np.linalg.norm(points - moved[mass[kept].argmax()], axis=1).min()
+    return mass[kept] @ gaussian(moved, points, max(width, reach))
+
+
+def _gather(places: np.ndarray, mass: np.ndarray, candidates: Candidates) -> np.ndarray:
+    """Take a step of mean shift, less a part of the step that no data would give."""
+    near = np.exp(
+        -cdist(places, candidates.points, "sqeuclidean") / (2 * _GATHER_MM**2)
+    )
+    found, blind = (
+        near @ (weights[:, None] * candidates.points) / (near @ weights)[:, None]
+        for weights in (mass, candidates.share)
+    )
+    return found - _UNPULL * (blind - places)

@@ -8,6 +8,7 @@ import numpy as np
 from .._utils.arrays import flat
 from .candidates import Candidates
 from .graph import Graph
+from .variation import Variation
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Design:
     sensors: np.ndarray  # (sensors, rank): those of each sensor by itself
     white: np.ndarray  # (rank, rank): the covariance of white noise at the sensors
     has_noise_cov: bool = False
+    variation: Variation | None = None  # of EEG, from head to head
 
     @property
     def rank(self) -> int:
@@ -52,6 +54,7 @@ class Design:
             sensors=self.sensors @ turn,
             white=turn.T @ self.white @ turn,
             has_noise_cov=True,
+            variation=self.variation and self.variation.whitened(turn),
         )
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .errors import MODEL_ERROR
-
 _BRIEF = 6.0  # a component's peak power over the window's median
+_FAINT = 0.07  # of the window's peak power, which the head model's error may reach
 _MOST = 3
 _STEPS = 6
 
@@ -23,7 +22,7 @@ def find_episodes(Y: np.ndarray) -> list[slice]:
         means = np.array([uniform_filter1d(rest, n, mode="constant") for n in lengths])
         power = (means**2).sum(axis=1)
         # Less than this could be the head model's error on the other components.
-        floor = MODEL_ERROR * (Y**2).sum(axis=0).max() / _BRIEF
+        floor = _FAINT * (Y**2).sum(axis=0).max() / _BRIEF
         contrast = power / (np.median(power, axis=1, keepdims=True) + floor)
         scale, peak = np.unravel_index(contrast.argmax(), contrast.shape)
         if contrast[scale, peak] > _BRIEF:

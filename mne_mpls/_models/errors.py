@@ -8,10 +8,10 @@ from .._utils.arrays import factorise, inverse_root
 from .observation import Observation, estimate_noise
 from .unknowns import Unknowns
 
-# The share of the signal's power that is put down to errors of the head model. Fitting
-# down to the noise alone would explain those errors with ghost sources. Half is white,
-# as from misplaced electrodes, and half brain-like, as from a wrong skull.
-MODEL_ERROR = 0.07
+# Fitting down to the noise alone would explain the head model's errors with ghost
+# sources. Those of the cap and the skull are in ``variation``. Beyond them, this share
+# of the signal's power is half brain-like, as sources are no dipoles, and half white.
+MODEL_ERROR = 0.05
 # A head model's errors are alike at close sensors, so a denser cap than this gives no
 # more evidence. Otherwise it would make ghosts certain.
 _MOST_MODES = 60
@@ -60,7 +60,10 @@ def isolate_signal(unknowns: Unknowns, data: Observation) -> Signal:
     variance = excess.sum() / brain.trace()
     averaged = 1 / n_samples + (1 - 1 / n_samples) / _MOST_SAMPLES
     shape = (brain + white * max(1, n / _MOST_MODES)) / 2
-    root = inverse_root(averaged * np.eye(n) + MODEL_ERROR * variance * shape)
+    errors = averaged * np.eye(n) + MODEL_ERROR * variance * shape
+    if variation := unknowns.design.variation:
+        errors += variation.covariance(whitener, F)
+    root = inverse_root(errors)
     modes = np.linalg.eigh(root @ brain @ root)[1][:, -_MOST_MODES:].T @ root
     F = modes @ F
     n_columns = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()

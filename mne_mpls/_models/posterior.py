@@ -21,8 +21,8 @@ from .unknowns import Unknowns
 _CHAINS = (16, 10)  # for a window by itself, and for each of its episodes
 _SWEEPS, _WARM_UP = 4, 2
 _SLOTS = (3, 4)  # for one or two components, and for more
-_PRIOR = dict(single=0.25, pair=0.25, eyes=0.03, sensor=0.03, empty=0.3)
-_POWER = 0.45  # of the signal, that one source is expected to bring
+_PRIOR = dict(single=0.2, pair=0.3, eyes=0.03, sensor=0.03, empty=0.3)
+_POWER = 0.8  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 # The errors' level is uncertain, as if it had been measured on this many numbers.
 _LEVEL_SAMPLES = 20.0

@@ -53,9 +53,7 @@ def name_regions(described: MapRecord, peak: Peak) -> str:
 
     Without chances, they are those of its side in which the map is nearly as large.
     """
-    if chances := [
-        pair for pair in getattr(peak, "regions", ()) if pair[1] >= _DOUBTFUL
-    ]:
+    if chances := [pair for pair in peak.regions if pair[1] >= _DOUBTFUL]:
         return ", ".join(f"{name} {min(p, 0.99):.0%}" for name, p in chances[:3])
     names = [peak.region] if peak.region else []
     if names and peak is described.peaks[0] and peak.region in described.regions:

@@ -45,8 +45,6 @@ def weigh(
     Each source's block K is multiplied by (KᵀK)^(−depth/2), which favours no axis.
     """
     K = (flat(gain) @ whitener.T).reshape(*gain.shape[:2], -1)
-    if normals is not None and K.shape[1] == 3 and not looseness.any():
-        K = normals[:, None] @ K
     axes = _depth_weights(K, depth)
     if normals is not None and K.shape[1] == 3:
         along = normals[:, :, None] * normals[:, None]

@@ -7,6 +7,7 @@ from .._results.layout import PEAKS, REGIONS, Files
 from .._results.records import MapRecord, RecordingRecord
 from .._results.tsv import to_tsv
 from .._summaries.units import UNITS
+from .._summaries.words import list_chances
 from .head import spell_unit
 
 Row = dict[str, Any]
@@ -35,7 +36,7 @@ def recording_tables(records: Callable[[], Iterable[RecordingRecord]]) -> Files:
             for one in record.maps + record.compared:
                 yield from (vars(record) | vars(one) | row for row in of(one))
 
-    columns = (*first, *PEAK_COLUMNS, *certainty, *last, *timing)
+    columns = (*first, *PEAK_COLUMNS, *certainty, *last, *timing, "regions")
     tables = {
         PEAKS: to_tsv(columns, rows(peak_rows)),
         REGIONS: to_tsv((*first, *REGION_COLUMNS, *last), rows(region_rows)),
@@ -75,6 +76,7 @@ def peak_rows(described: MapRecord) -> Iterator[Row]:
             value=factor * peak.value,
             unit=spell_unit(described.unit),
             rank=rank,
+            regions=list_chances(peak),
             latency=latency,
             mean_amplitude=mean,
         )

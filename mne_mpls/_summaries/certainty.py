@@ -1,21 +1,25 @@
 """How far a peak may be from its source, and whether it has one."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtr
 
+from .._models.candidates import gaussian
 from .._models.posterior import Posterior
+from .._sources.parcellation import name_regions
 from .._sources.sources import Estimate, Sources
 from .peaks import Peak, list_peaks
 from .snapshot import Snapshot, take_snapshot
 
 # A wrong head or cap moves a source in ways that leave no trace in the data. This is
 # the standard deviation of that move along each axis.
-_HEAD_ERROR_MM = 6.0
+_HEAD_ERROR_MM = 5.0
 _GHOST_MM = 30.0  # a peak with no source this near is a ghost
 _LEVEL = 0.9
+_LEAST_CHANCE = 0.02  # of a region that is listed
 _RADII = np.arange(1.0, 201.0)
 
 
@@ -32,6 +36,16 @@ class Belief:
         distances = np.linalg.norm(self.points - point, axis=1)
         slots = self.presence @ _inside(distances[:, None], radii)
         return (1 - (1 - slots.clip(max=1)).prod(axis=1)).mean(axis=0)
+
+    def nearest(
+        self, point: np.ndarray, radius: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places near a point, and the chance that each is its source."""
+        distances = np.linalg.norm(self.points - point, axis=1)
+        order = np.argsort(distances)[: np.count_nonzero(distances <= radius)]
+        slots = self.presence[:, :, order].cumsum(axis=2).clip(max=1)
+        some = (1 - (1 - slots).prod(axis=1)).mean(axis=0)
+        return self.points[order], np.diff(some, prepend=0)
 
 
 @dataclass(frozen=True)
@@ -51,14 +65,34 @@ class Certainty:
         return [self.rate(peak) for peak in peaks]
 
     def rate(self, peak: Peak) -> Peak:
-        """Give a peak of the estimate its radius and probability."""
+        """Give a peak of the estimate its radius, probability and regions."""
         brief = [b for b in self.beliefs[1:] if b.times[0] <= peak.time <= b.times[1]]
         belief = (brief or self.beliefs)[0]
-        chance = belief.within(1000 * self.sources.head[self.rows[peak.index]], _RADII)
+        point = 1000 * self.sources.head[self.rows[peak.index]]
+        chance = belief.within(point, _RADII)
         return replace(
             peak,
             radius=round(float(np.interp(_LEVEL, chance, _RADII)), 1),
             probability=round(float(np.interp(_GHOST_MM, _RADII, chance)), 3),
+            regions=self._regions(*belief.nearest(point, _GHOST_MM)),
+        )
+
+    def _regions(
+        self, places: np.ndarray, chances: np.ndarray
+    ) -> tuple[tuple[str, float], ...]:
+        """Spread the places' chances by the head's error, and sum them by region."""
+        if not chances.any():
+            return ()
+        bells = gaussian(places, 1000 * self.sources.head, _HEAD_ERROR_MM)
+        shares = chances / bells.sum(axis=1).clip(1e-30) @ bells
+        near, totals = np.flatnonzero(shares), Counter[str]()
+        names = name_regions(self.sources, near, self.subjects_dir)
+        for name, share in zip(names, shares[near] / shares.sum(), strict=True):
+            totals[name or ""] += share
+        return tuple(
+            (name, round(float(share), 3))
+            for name, share in totals.most_common()
+            if name and share >= _LEAST_CHANCE
         )
 
 

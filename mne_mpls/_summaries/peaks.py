@@ -39,6 +39,10 @@ class Peak:
     probability : float | None
         The probability that the peak is no ghost: that a source lies within 30 mm of
         it. Only the peaks of a fit have it.
+    regions : tuple of (str, float)
+        The regions that the source may lie in if the peak is no ghost, each with its
+        chance, likeliest first. Chances under 2% are left out. Only the peaks of a fit
+        have them.
     """
 
     mni: tuple[float, float, float]
@@ -48,6 +52,7 @@ class Peak:
     region: str | None = None
     radius: float | None = None
     probability: float | None = None
+    regions: tuple[tuple[str, float], ...] = ()
 
 
 def find_peaks(

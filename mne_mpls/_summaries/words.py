@@ -20,7 +20,19 @@ def describe(peak: Peak) -> str:
     if not is_clear(peak):
         return f"{name_place(peak)}: no clear source"
     within = f", within {peak.radius:.0f} mm" if has_radius(peak) else ""
-    return f"{name_place(peak)}{within}; {chance_of(peak)} to be real"
+    return f"{name_likely(peak)}{within}; {chance_of(peak)} to be real"
+
+
+def name_likely(peak: Peak) -> str:
+    """Return a peak's region if it is likelier than not, or else the likeliest two."""
+    if len(peak.regions) < 2 or dict(peak.regions).get(peak.region or "", 0) > 0.5:
+        return name_place(peak)
+    return " or ".join(name for name, _ in peak.regions[:2])
+
+
+def list_chances(peak: Peak) -> str:
+    """Return the regions that a peak's source may lie in, for a table's cell."""
+    return ", ".join(f"{name} {min(p, 0.99):.0%}" for name, p in peak.regions)
 
 
 def name_place(peak: Peak) -> str:

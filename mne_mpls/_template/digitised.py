@@ -37,8 +37,9 @@ def were_measured(given: Points, sites: Points) -> bool:
     points = (points - middle) / radius
     labels, nowhere = read_labels(names), np.zeros(3)
     colin = np.array([_colin().get(labels[n].electrode, nowhere) for n in names])
+    copies = usual, project_to_scalp(usual), colin
     misses = [np.abs(np.linalg.norm(points, axis=1) - 1)]
-    misses += [superpose(points, copy / _RADIUS)[1] for copy in (usual, colin)]
+    misses += [superpose(points, copy / _RADIUS)[1] for copy in copies]
     to_twins = cdist(usual * [-1, 1, 1], usual)
     paired = np.flatnonzero(to_twins.min(axis=1) < 0.008)
     if len(paired) >= FEWEST:

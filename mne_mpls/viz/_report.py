@@ -14,7 +14,13 @@ from .._summaries.fit import FitMPLS, rate_peaks
 from .._summaries.peaks import Peak, find_peaks
 from .._summaries.snapshot import snapshot_to_show
 from .._summaries.units import unit_of
-from .._summaries.words import PEAK_LEGEND, describe_fit, has_radius, is_clear
+from .._summaries.words import (
+    PEAK_LEGEND,
+    describe_fit,
+    has_radius,
+    is_clear,
+    name_likely,
+)
 from .._utils.checks import check_type
 from ._diagnostics import plot_fit
 from ._glass import plot_glass_brain
@@ -121,7 +127,7 @@ def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> Markup:
 
 def _row(peak: Peak, factor: float) -> list[str]:
     row = [
-        peak.region or "",
+        name_likely(peak) if peak.region else "",
         *(f"{x:z.0f}" for x in peak.mni),
         f"{factor * peak.value:.3g}",
     ]

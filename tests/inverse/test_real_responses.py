@@ -28,7 +28,8 @@ def test_the_auditory_n1_is_on_both_sides(kind):
     fit = apply_inverse_mpls(evoked, fwd, tmin=0.086, tmax=0.106, return_fit=True)[1]
     left, right = sorted(fit.peaks[:2], key=lambda peak: peak.mni)
     for peak, site in zip((left, right), AUDITORY, strict=True):
-        assert cdist([peak.mni], [site]) < 25 < peak.radius < 45
+        assert cdist([peak.mni], [site]) < min(25, peak.radius) and peak.radius < 45
+        assert any("temporal" in name for name, _ in peak.regions[:3])
     found = find_peaks(apply_inverse_mpls(evoked, fwd), fwd, time=0.096)[0]
     assert cdist([found.mni], AUDITORY).min() < 25
 

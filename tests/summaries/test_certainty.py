@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from recordings import CENTER
+from recordings import CENTER, simulate
 from scipy.stats import ncx2
 
-from mne_mpls import apply_inverse_mpls, find_peaks
-from mne_mpls._summaries.certainty import _HEAD_ERROR_MM, _inside
+from mne_mpls import Peak, apply_inverse_mpls, find_peaks
+from mne_mpls._summaries.certainty import _HEAD_ERROR_MM, Belief, _inside
 from mne_mpls._summaries.fit import rate_peaks
+from mne_mpls._summaries.words import describe
 from mne_mpls.simulation import simulate_patches
 
 
@@ -37,3 +40,30 @@ def test_a_point_far_from_the_source_is_rated_a_ghost(evoked, volume):
     ghost = find_peaks(simulate_patches(volume, (40, 40, 0), 0), volume)[0]
     (ghost,) = rate_peaks(fit, [ghost])
     assert ghost.probability < 0.3 < 0.8 < fit.peaks[0].probability
+
+
+def test_the_nearest_source_of_two_independent_ones():
+    points = np.array([[20.0, 0, 0], [5, 0, 0], [10, 0, 0], [60, 0, 0]])
+    presence = np.array([[[0.2, 0.5, 0, 0.3], [0, 0, 0.4, 0]]])
+    places, chances = Belief((0, 1), points, presence).nearest(np.zeros(3), 30)
+    assert places[:, 0].tolist() == [5, 10, 20]
+    np.testing.assert_allclose(chances, [0.5, 0.5 * 0.4, 0.2 * 0.6])
+
+
+@pytest.mark.parametrize("kind", ["surface", "volume"])
+def test_regions_have_chances(kind, request):
+    fwd = request.getfixturevalue(kind)
+    stc, fit = apply_inverse_mpls(simulate(fwd)[0], fwd, return_fit=True)
+    names, chances = zip(*fit.peaks[0].regions, strict=True)
+    assert {"postcentral-lh", "precentral-lh"} <= set(names[:3])
+    assert list(chances) == sorted(chances, reverse=True) and 0.9 < sum(chances) < 1.01
+    assert find_peaks(stc, fwd)[0].regions == ()
+
+
+def test_a_doubtful_name_is_not_given_alone():
+    peak = Peak((40, -20, 5), 1.0, 0.1, 0, "insula-rh", 25.0, 0.9)
+    sure = (("insula-rh", 0.8), ("superiortemporal-rh", 0.2))
+    doubtful = (("superiortemporal-rh", 0.4), ("insula-rh", 0.3))
+    assert describe(replace(peak, regions=sure)).startswith("insula-rh, within")
+    text = describe(replace(peak, regions=doubtful))
+    assert text.startswith("superiortemporal-rh or insula-rh, within")

@@ -83,6 +83,10 @@ def test_an_attached_montage_is_not_digitised(kind, names):
         assert how == "names" and mm(placed, sites).max() == 0
 
 
+def test_the_templates_own_sites_are_not_digitised(evoked):
+    assert place(evoked.info)[1] == place(make_info(SITES))[1] == "names"
+
+
 def test_an_ellipsoid_is_not_digitised():
     points = np.array(
         list(standard_montage("biosemi32").get_positions()["ch_pos"].values())
