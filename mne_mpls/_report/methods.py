@@ -106,9 +106,11 @@ def _data(stored: Stored, records: list[RecordingRecord]) -> Iterator[str]:
         "high-pass": [low for (low, _), _ in bands if low > 0],
         "low-pass": [high for (_, high), rate in bands if high < rate / 2],
     }
-    if stated := [f"a {name} at {span(own)} Hz" for name, own in edges.items() if own]:
+    stated = [f"a {name} at {span(own)} Hz" for name, own in edges.items() if own]
+    is_ours = stored.settings.options.get("filter")  # and among the steps
+    if stated and not is_ours:
         yield f"The data had {_and(stated)}."
-    elif bands:
+    elif bands and not is_ours:
         yield "The files state no filter."
     yield from (step for one in records for own in one.usage for step in own.steps)
     yield from _amounts(records)
