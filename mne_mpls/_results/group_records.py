@@ -72,6 +72,7 @@ class TestRecord:
     permutations: int | None = None
     is_exact: bool = False
     relabelling: list[str] = field(default_factory=list)  # as in stats.Comparison
+    allows_for_skew: bool = False
     scale: str = ""  # "signed", "root" or "normalized"; empty for the maps as they are
 
 

@@ -15,7 +15,7 @@ from .._utils.warnings import warn
 from ._effects import effect_sizes, find_carriers, name_measure
 from ._maps import read_maps
 from ._model import Model, make_model
-from ._noise import divide_by_level, measure, read_amounts
+from ._noise import divide_by_level, measure, read_amounts, skew_of_change
 from ._permutation import LEVEL, Outcome, run_test
 from ._table import read_table
 
@@ -64,6 +64,8 @@ class Comparison:
         The smallest p that the subjects and relabellings allow.
     is_signed : bool
         Whether signed currents were tested in place of their lengths.
+    allows_for_skew : bool
+        Whether p allows for the skew of power between recordings of unequal length.
     """
 
     p_value: float
@@ -82,6 +84,7 @@ class Comparison:
     relabelling: tuple[str, ...]
     smallest_p: float
     is_signed: bool
+    allows_for_skew: bool
 
     def __repr__(self) -> str:
         count = (self.clusters["p_value"] <= LEVEL).sum()
@@ -167,8 +170,8 @@ def compare(
     values, is_signed = measure(model, found, amounts, signed)
     if normalize:
         values = divide_by_level(model, values, amounts)
-    Y = model.reduce(values)
-    outcome = run_test(model, Y, found.edges, n_permutations, tfce, seed)
+    Y, skew = model.reduce(values), skew_of_change(model, found, values, amounts)
+    outcome = run_test(model, Y, found.edges, n_permutations, tfce, seed, skew)
 
     clusters, own = _tabulate(model, design, values, outcome)
     _give_warnings(model, outcome, clusters)
@@ -194,6 +197,7 @@ def compare(
         relabelling=tuple(one.name for one in outcome.schemes),
         smallest_p=outcome.smallest_p,
         is_signed=is_signed,
+        allows_for_skew=skew is not None,
     )
 
 

@@ -123,3 +123,29 @@ def divide_by_level(
         level = np.abs(np.average(values[own], 0, amounts[own])).mean()
         scaled[own] = values[own] / (level or 1.0)
     return scaled
+
+
+def skew_of_change(
+    model: Model, maps: Maps, values: np.ndarray, amounts: np.ndarray
+) -> np.ndarray | None:
+    """Return the skewness of the mean change in power that unequal lengths give.
+
+    Power is unbiased, but a short recording mostly misses the rare bursts, and so falls
+    short more often than not. Its scatter is taken to be that of a gamma distribution,
+    whose skewness is twice its coefficient of variation.
+    """
+    is_change = bool(model.table.effect) and not model.is_between
+    if not (is_change and model.n_effects == 1 and is_power(maps.stcs[0])):
+        return None
+    pairs = list(zip(model.contrasts, model.table.rows, strict=True))
+    imbalance = np.mean(
+        [
+            np.sum(c**3 / amounts[own] ** 2) / np.sum(c**2 / amounts[own]) ** 2
+            for c, own in pairs
+        ]
+    )
+    if abs(imbalance) < _SLIGHT or values.min() < 0:
+        return None
+    levels = np.array([np.average(values[own], 0, amounts[own]) for _, own in pairs])
+    sizes = np.linalg.norm(levels, axis=0).clip(1e-300)
+    return 2 * imbalance * model.reduce(values)[:, 0].std(axis=0, ddof=1) / sizes

@@ -35,6 +35,7 @@ def run_test(
     n_permutations: int,
     tfce: bool,
     seed: int,
+    skew: np.ndarray | None = None,
 ) -> Outcome:
     """Test contrasts (subjects, contrasts, sources), whose neighbours are ``edges``."""
     statistic = Statistic(model, Y)
@@ -50,7 +51,9 @@ def run_test(
 
     score = partial(statistic.score, least=threshold)
     values[varies] = statistic.observe()
-    scores = score(np.arange(n)[None], np.ones((1, n)))
+    # Flips make a symmetric null, so only what was observed is rid of its skew.
+    skew = None if skew is None else skew[varies]
+    scores = score(np.arange(n)[None], np.ones((1, n)), skew=skew)
     (observed,), p = weigh(scores, edges), np.zeros(varies.sum())
     for scheme in schemes if observed.any() else ():
         batches = scheme.batches(max(1, _BATCH // statistic.size))

@@ -86,7 +86,11 @@ class Statistic:
         return F if self.n_effects > 1 else np.copysign(np.sqrt(F), direction)
 
     def score(
-        self, orders: np.ndarray, factors: np.ndarray, least: float
+        self,
+        orders: np.ndarray,
+        factors: np.ndarray,
+        least: float,
+        skew: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return the scores, (relabellings, sources), or zero if below ``least``.
 
@@ -94,8 +98,14 @@ class Statistic:
         of subject ``orders[i]``. A score is the normal deviate, or the χ, that is as
         rare as the statistic, by Bartlett's approximation. It makes sources and
         relabellings comparable, whose degrees of freedom differ with their variances.
+        Given the ``skew`` of its numerator, t loses what that adds to it (Hall, 1992).
         """
         F, errors, direction = self._compute(orders, factors)
+        if skew is not None:
+            t = np.copysign(np.sqrt(F), direction)
+            F = np.minimum(
+                F, (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6) ** 2
+            )
         q, scores = self.n_effects, np.zeros(F.size)
         high = np.flatnonzero(q * F > least**2)
         errors = errors.reshape(len(errors), -1)[:, high]

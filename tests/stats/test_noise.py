@@ -49,6 +49,20 @@ def test_signed_currents_find_an_effect_either_way(effect, stronger):
     assert np.sign(test.significant.data[12, 0]) == (1 if stronger == 30 else -1)
 
 
+def test_bursts_that_short_recordings_miss_are_no_effect():
+    design = make_design(8, conditions="ab").assign(seconds=[160, 20] * 8)
+    rng, k, counts = np.random.default_rng(0), design["seconds"] / 20, np.zeros(2)
+    for _ in range(150):
+        power = 1e-20 * rng.gamma(k, 1 / k, (8, 16)).T.repeat(N_SOURCES // 8, axis=1)
+        tests = [
+            compare(as_maps(power), one, "condition", src=LINE)
+            for one in (design, design.drop(columns="seconds"))
+        ]
+        counts += [test.p_value <= 0.05 for test in tests]
+    assert [test.allows_for_skew for test in tests] == [True, False]
+    assert counts[0] <= stats.binom.isf(0.02, 150, 0.05) < counts[1]
+
+
 def record(fwd, seed, trials, nave=None, sfreq=250.0):
     field = simulate(fwd, CENTER, 1, 200)[0].data
     times = np.arange(-0.1, 0.041, 1 / sfreq)

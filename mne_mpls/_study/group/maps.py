@@ -149,6 +149,7 @@ def _record_test(
         permutations=test.n_permutations,
         is_exact=test.is_exact,
         relabelling=list(test.relabelling),
+        allows_for_skew=test.allows_for_skew,
         scale=answer.scale,
     )
     if corrected <= LEVEL:

@@ -48,6 +48,11 @@ def describe_tests(tests: Sequence[TestRecord], options: GroupOptions) -> Iterat
     for scale, text in _SCALES.items():
         if chosen := [test for test in tests if test.scale == scale]:
             yield f"{where(chosen)}, {text}."
+    if chosen := [test for test in tests if test.allows_for_skew]:
+        yield (
+            f"{where(chosen)}, the recordings differed in length, and the observed t "
+            "was reduced by Hall's transformation for the skew that this gives power."
+        )
     if chosen := [test for test in tests if test.covariates]:
         names = list(dict.fromkeys(name for t in chosen for name in t.covariates))
         yield (
