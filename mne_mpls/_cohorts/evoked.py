@@ -15,22 +15,21 @@ from .._files.opening import open_averages
 from .._inverse.evoked_window import EvokedWindow, check_conditions, read_window
 from .._inverse.operator import InverseMPLS, prepare
 from .._inverse.options import (
-    Depth,
     Keywords,
     Label,
+    ModelKeywords,
     Options,
     PickOri,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .._inverse.parallel import check_n_jobs
 from .._inverse.prepared import PreparedForward
 from .._models.currents import Currents, cut
-from .._models.settings import Alpha, Operator, Settings, Sign, Solver, Support
+from .._models.settings import Settings
 from .._models.sharing import cast_vote, pool_variances, pool_votes, solve_shared
 from .._sensors.baseline import find_baseline, find_window
-from .._sensors.whitening import Rank
 from .._sources.estimates import Stc
 from .._sources.sources import Estimate
 from .._sources.underlying import Underlying, Vectors, attach
@@ -102,7 +101,7 @@ def compute_cohort_evoked_mpls(
     noise_cov: _Covariances = ...,
     **options: Unpack[_Keywords],
 ) -> Cohort[Stc | list[Stc]]: ...
-@lists_options
+@takes_model_options
 def compute_cohort_evoked_mpls(
     evokeds: Mapping[Any, _Entry] | Sequence[_Entry],
     fwd: Heads = "surface",
@@ -115,20 +114,8 @@ def compute_cohort_evoked_mpls(
     pick_ori: PickOri = None,
     label: Label | None = None,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> Cohort[Stc | list[Stc]]:
     """Estimate the sources of many subjects' evoked responses together.
 
@@ -187,14 +174,14 @@ def compute_cohort_evoked_mpls(
     The maps remember their trials, their noise and the directions of their currents, so
     that :func:`mne_mpls.stats.compare` does not take noise for an effect.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     named = by_key(evokeds, "evokeds")
     check_n_jobs(n_jobs)
     covs = dict.fromkeys(named)
     if not isinstance(noise_cov, mne.Covariance | None):
         covs = _name_covariances(noise_cov, named, fwd)
         options = replace(options, noise_cov=None)
-    is_shared = support == "shared"
+    is_shared = options.settings.support == "shared"
     if is_shared and options.settings != Settings(support="shared"):
         raise ValueError(
             "support='shared' is a model of its own. Leave out method, and options "

@@ -10,10 +10,10 @@ from mne.utils import logger, use_log_level
 
 from .._files.opening import open_ongoing
 from .._inverse.options import (
-    Depth,
+    ModelKeywords,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .._inverse.parallel import check_n_jobs
 from .._inverse.prepared import PreparedForward
@@ -26,11 +26,8 @@ from .._inverse.source_power import (
     Signals,
     map_bands,
 )
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.bands import check_bands
 from .._sensors.recording import good_spans
-from .._sensors.whitening import Rank
-from .._sources.sources import Estimate
 from .._sources.underlying import Underlying, attach
 from .._utils.checks import check_option
 from .._utils.verbosity import use_verbose
@@ -70,7 +67,7 @@ def compute_cohort_power_mpls(
     method: str = ...,
     **options: Unpack[_Keywords],
 ) -> Cohort[BandMaps | list[BandMaps]]: ...
-@lists_options
+@takes_model_options
 def compute_cohort_power_mpls(
     recordings: Mapping[Any, _Entry] | Sequence[_Entry],
     fwd: Heads = "surface",
@@ -85,20 +82,8 @@ def compute_cohort_power_mpls(
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> Cohort[BandMaps | list[BandMaps]]:
     """Run :func:`compute_band_power_mpls` on many recordings, in parallel.
 
@@ -139,7 +124,7 @@ def compute_cohort_power_mpls(
     cohort : Cohort
         The maps, and the errors.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     named = by_key(recordings, "recordings")
     check_n_jobs(n_jobs)
     check_bands(bands)

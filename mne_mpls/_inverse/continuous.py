@@ -7,7 +7,6 @@ import mne
 import numpy as np
 
 from .._models.currents import Currents
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.recording import (
     each_epoch,
     good_spans,
@@ -16,9 +15,7 @@ from .._sensors.recording import (
     sample_raw,
     split,
 )
-from .._sensors.whitening import Rank
 from .._sources.estimates import Stc
-from .._sources.sources import Estimate
 from .._summaries.fit import give_warnings
 from .._utils.checks import check_count, check_type
 from .._utils.verbosity import use_verbose
@@ -26,13 +23,13 @@ from .inversion import set_up
 from .linear import learn_from_epochs, learn_from_raw
 from .operator import InverseMPLS, prepare
 from .options import (
-    Depth,
     Keywords,
     Label,
+    ModelKeywords,
     PickOri,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .parallel import check_n_jobs, progress, run
 
@@ -79,7 +76,7 @@ def apply_inverse_mpls_epochs(
     return_generator: bool,
     **options: Unpack[_Keywords],
 ) -> list[Stc] | Iterator[Stc]: ...
-@lists_options
+@takes_model_options
 def apply_inverse_mpls_epochs(
     epochs: mne.BaseEpochs,
     fwd: mne.Forward | InverseMPLS,
@@ -90,20 +87,8 @@ def apply_inverse_mpls_epochs(
     label: Label | None = None,
     return_generator: bool = False,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> list[Stc] | Iterator[Stc]:
     """Estimate the sources of each epoch.
 
@@ -138,7 +123,7 @@ def apply_inverse_mpls_epochs(
     stcs : list | generator
         One source estimate in A·m for each good epoch.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     check_type("epochs", epochs, mne.BaseEpochs, "mne.Epochs")
     check_n_jobs(n_jobs)
     n_times, total = len(epochs.times), len(epochs.events)
@@ -204,7 +189,7 @@ def apply_inverse_mpls_raw(
     return_generator: bool,
     **options: Unpack[_RawKeywords],
 ) -> Stc | Iterator[Stc]: ...
-@lists_options
+@takes_model_options
 def apply_inverse_mpls_raw(
     raw: mne.io.BaseRaw,
     fwd: mne.Forward | InverseMPLS,
@@ -218,20 +203,8 @@ def apply_inverse_mpls_raw(
     buffer_size: int = 1000,
     return_generator: bool = False,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> Stc | Iterator[Stc]:
     """Estimate the sources of a continuous recording, reading it in pieces.
 
@@ -270,7 +243,7 @@ def apply_inverse_mpls_raw(
     stc : source estimate | generator
         In A·m.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     check_type("raw", raw, mne.io.BaseRaw, "an mne.io.Raw")
     check_n_jobs(n_jobs)
     first = check_count("start", start or 0, least=0)

@@ -7,8 +7,6 @@ from typing import Any, Literal, Protocol, TypeVar, Unpack, overload
 import mne
 
 from .._models.currents import cut
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
-from .._sensors.whitening import Rank
 from .._sources.estimates import Stc
 from .._sources.sources import Estimate
 from .._summaries.certainty import make_certainty
@@ -17,13 +15,13 @@ from .._utils.verbosity import use_verbose
 from .evoked_window import check_conditions, read_window
 from .operator import InverseMPLS, prepare
 from .options import (
-    Depth,
     Keywords,
     Label,
+    ModelKeywords,
     PickOri,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 
 
@@ -106,7 +104,7 @@ def apply_inverse_mpls(
     return_fit: bool,
     **options: Unpack[_Keywords],
 ) -> list[Stc] | tuple[list[Stc], list[FitMPLS]]: ...
-@lists_options
+@takes_model_options
 def apply_inverse_mpls(
     evoked: mne.Evoked | Sequence[mne.Evoked],
     fwd: mne.Forward | InverseMPLS,
@@ -119,20 +117,8 @@ def apply_inverse_mpls(
     label: Label | None = None,
     return_fit: bool = False,
     subjects_dir: str | Path | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> (
     Estimate
     | list[Estimate]
@@ -218,7 +204,7 @@ def apply_inverse_mpls(
     fit : FitMPLS | list
         Only with ``return_fit=True``.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     is_list = isinstance(evoked, list | tuple)
     evokeds: list[Any] = list(evoked) if is_list else [evoked]
     with use_verbose(verbose):

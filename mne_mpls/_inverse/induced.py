@@ -7,7 +7,6 @@ from typing import Any, Literal, Unpack, overload
 import mne
 import numpy as np
 
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.bands import BANDS, check_bands
 from .._sensors.cross_spectra import open_recordings, sample_together
 from .._sensors.envelopes import (
@@ -17,15 +16,13 @@ from .._sensors.envelopes import (
     induced_covariances,
 )
 from .._sensors.recording import broken_epochs, each_epoch
-from .._sensors.whitening import Rank
-from .._sources.sources import Estimate
 from .._summaries.fit import give_warnings
 from .._summaries.units import with_unit
 from .._utils.checks import check_array, check_memory, check_type
 from .._utils.verbosity import use_verbose
 from .inversion import set_up
 from .operator import InverseMPLS, prepare
-from .options import Depth, Keywords, Verbose, lists_options, read_options
+from .options import Keywords, ModelKeywords, Verbose, read_options, takes_model_options
 from .source_power import BandMaps, Bands, One, Several, power_format
 from .span_solutions import make_filters, observe, powers_through
 
@@ -63,7 +60,7 @@ def compute_induced_power_mpls(
     method: str = ...,
     **options: Unpack[_Keywords],
 ) -> list[BandMaps]: ...
-@lists_options
+@takes_model_options
 def compute_induced_power_mpls(
     epochs: mne.BaseEpochs | Sequence[mne.BaseEpochs],
     fwd: mne.Forward | InverseMPLS,
@@ -73,20 +70,8 @@ def compute_induced_power_mpls(
     baseline: Baseline = (None, 0.0),
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> BandMaps | list[BandMaps]:
     """Map how the power of bands changes from the baseline over time, in dB.
 
@@ -125,7 +110,7 @@ def compute_induced_power_mpls(
         cycles of its lowest frequency, or 2 / its width if that is longer, and half of
         that is lost at each end of the epoch. A list if ``epochs`` is one.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     is_list = isinstance(epochs, list | tuple)
     conditions: list[Any] = list(epochs) if is_list else [epochs]
     for one in conditions:

@@ -1,14 +1,14 @@
 """The options that the entry points share: their types, and how they are read.
 
-Each entry point names them in its signature, and hands its arguments to
-``read_options``. Only its overloads abbreviate them, by the typed dicts.
+The model's are declared once, in ``ModelKeywords``, with the defaults of ``DEFAULTS``.
+``takes_model_options`` puts them into each entry point's signature.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
-from inspect import signature
-from typing import Any, Literal, ParamSpec, TypeAlias, TypedDict, TypeVar
+from inspect import Parameter, signature
+from typing import Literal, ParamSpec, TypeAlias, TypedDict, TypeVar
 
 import mne
 
@@ -26,8 +26,8 @@ _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
 
 
-class Keywords(TypedDict, total=False):
-    """The keywords of every entry point."""
+class ModelKeywords(TypedDict, total=False):
+    """The options of the model and its solver."""
 
     alpha: Alpha
     solver: Solver
@@ -42,6 +42,11 @@ class Keywords(TypedDict, total=False):
     loose: float | None
     depth: Depth
     rank: Rank
+
+
+class Keywords(ModelKeywords, total=False):
+    """The keywords of every entry point."""
+
     verbose: Verbose
 
 
@@ -58,10 +63,15 @@ class Options:
 
 
 DEFAULTS = Options(Settings(), None, None, None, "auto", None)
+_USUAL = vars(DEFAULTS.settings) | vars(DEFAULTS)
 
 
-def read_options(arguments: Mapping[str, Any]) -> Options:
-    """Pick the shared options from an entry point's ``locals()``, and check them."""
+def read_options(
+    method: str, noise_cov: mne.Covariance | None, model: ModelKeywords
+) -> Options:
+    """Check an entry point's shared options, and give the others their defaults."""
+    arguments: dict[str, Any] = {**_USUAL, **model, "method": method}
+    arguments["noise_cov"] = noise_cov
     values = {field.name: arguments[field.name] for field in fields(Settings)}
     estimate = None
     if isinstance(reference := values["reference"], str):
@@ -73,11 +83,20 @@ def read_options(arguments: Mapping[str, Any]) -> Options:
     return Options(Settings(**values), estimate, **others)
 
 
-def lists_options(
+def takes_model_options(
     function: Callable[_Arguments, _Returned],
 ) -> Callable[_Arguments, _Returned]:
-    """Answer an unknown keyword, such as one of MNE's, with those that exist."""
-    known = signature(function).parameters
+    """Spell out ``**keywords`` in a signature, before ``verbose``.
+
+    An unknown keyword, such as one of MNE's, is answered with those that exist.
+    """
+    *own, verbose, _ = signature(function).parameters.values()
+    shared = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=_USUAL[name], annotation=kind)
+        for name, kind in ModelKeywords.__annotations__.items()
+    ]
+    spelled = signature(function).replace(parameters=[*own, *shared, verbose])
+    known = spelled.parameters
 
     @wraps(function)
     def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Returned:
@@ -86,4 +105,7 @@ def lists_options(
             raise TypeError(f"Unknown option {unknown[0]!r}. Use: {', '.join(names)}.")
         return function(*args, **kwargs)
 
+    checked.__signature__ = spelled  # type: ignore[attr-defined]
+    checked.__annotations__ = {name: one.annotation for name, one in known.items()}
+    checked.__annotations__["return"] = spelled.return_annotation
     return checked

@@ -6,18 +6,15 @@ from typing import Literal, Unpack, overload
 
 import mne
 
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.bands import check_bands
-from .._sensors.whitening import Rank
-from .._sources.sources import Estimate
 from .._utils.checks import check_option
 from .._utils.verbosity import use_verbose
 from .operator import InverseMPLS
 from .options import (
-    Depth,
+    ModelKeywords,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .source_power import (
     RELATIVE,
@@ -89,7 +86,7 @@ def compute_band_power_mpls(
     subjects_dir: str | Path | None = ...,
     **options: Unpack[BandKeywords],
 ) -> BandResult: ...
-@lists_options
+@takes_model_options
 def compute_band_power_mpls(
     inst: Signals | Sequence[Signals],
     fwd: mne.Forward | InverseMPLS,
@@ -105,20 +102,8 @@ def compute_band_power_mpls(
     return_fit: bool = False,
     subjects_dir: str | Path | None = None,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> BandResult:
     """Map the power of rhythms, with a few solves however long the recording.
 
@@ -191,7 +176,7 @@ def compute_band_power_mpls(
         each channel's power in the band. The model with a background has no ``alpha``,
         which is then NaN; otherwise it is the median over the band's models.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     check_bands(bands)
     check_option("relative", relative, RELATIVE)
     check_option("periodic", periodic, (False, True))

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, Unpack
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.recording import (
     PIECE,
     each_epoch,
@@ -19,10 +18,9 @@ from .._sensors.recording import (
     sample_raw,
     split,
 )
-from .._sensors.whitening import Rank
 from .._sources.atlas_files import AtlasLike
 from .._sources.regions import Labels, find_regions
-from .._sources.sources import Estimate, Sources
+from .._sources.sources import Sources
 from .._summaries.fit import give_warnings
 from .._summaries.peaks import Peak
 from .._utils.checks import check_memory, check_type
@@ -31,11 +29,11 @@ from .inversion import Inversion, set_up
 from .linear import LinearInverse, learn_from_epochs, learn_from_raw
 from .operator import InverseMPLS, prepare
 from .options import (
-    Depth,
+    ModelKeywords,
     Options,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .prepared import PreparedForward
 from .waveforms import Averages, Target, signal_filters
@@ -46,7 +44,7 @@ Container = TypeVar(
 )
 
 
-@lists_options
+@takes_model_options
 def extract_label_time_course_mpls(
     inst: Container,
     fwd: mne.Forward | InverseMPLS,
@@ -56,20 +54,8 @@ def extract_label_time_course_mpls(
     *,
     atlas: AtlasLike | None = None,
     subjects_dir: str | Path | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> Container:
     """Estimate one signed signal for each region of the brain, or each peak of a map.
 
@@ -117,7 +103,7 @@ def extract_label_time_course_mpls(
         it points outwards. The channels have the type ``"seeg"``, which MNE's filters
         and spectra pick by default.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     is_list = isinstance(inst, list | tuple)
     insts: list[Any] = list(inst) if is_list else [inst]
     if not is_list:

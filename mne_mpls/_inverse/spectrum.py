@@ -6,21 +6,18 @@ from typing import Literal, Unpack, overload
 import mne
 import numpy as np
 
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.bands import broadband_bins, find_bins
 from .._sensors.cross_spectra import Bins, open_recordings
-from .._sensors.whitening import Rank
 from .._sources.estimates import ScalarStc
-from .._sources.sources import Estimate
 from .._summaries.units import with_unit
 from .._utils.checks import check_array, check_option
 from .._utils.verbosity import use_verbose
 from .operator import InverseMPLS
 from .options import (
-    Depth,
+    ModelKeywords,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .source_power import (
     RELATIVE,
@@ -54,7 +51,7 @@ def compute_source_psd_mpls(
     fmax: float | None = ...,
     **options: Unpack[PowerKeywords],
 ) -> list[ScalarStc]: ...
-@lists_options
+@takes_model_options
 def compute_source_psd_mpls(
     inst: Signals | Sequence[Signals],
     fwd: mne.Forward | InverseMPLS,
@@ -67,20 +64,8 @@ def compute_source_psd_mpls(
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> ScalarStc | list[ScalarStc]:
     """Estimate each source's spectrum, by solving each frequency bin by itself.
 
@@ -107,7 +92,7 @@ def compute_source_psd_mpls(
         In (A·m)²/Hz, with the frequencies in Hz as its ``times``. A list if ``inst``
         is one.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     check_option("relative", relative, RELATIVE)
     recordings = open_recordings(inst, segment_duration)
     recording, freqs = recordings[0], recordings[0].freqs

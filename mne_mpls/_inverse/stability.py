@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Unpack
 
 import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._models.settings import Alpha, Operator, Sign, Solver, Support
 from .._sensors.recording import each_epoch, sample_epochs
-from .._sensors.whitening import Rank
 from .._sources.estimates import ScalarStc, Stc
-from .._sources.sources import Estimate, amplitudes
+from .._sources.sources import amplitudes
 from .._summaries.fit import give_warnings
 from .._summaries.maxima import local_maxima
 from .._summaries.peaks import Peak, find_peaks
@@ -22,11 +21,11 @@ from .._utils.verbosity import use_verbose
 from .inversion import Inversion, set_up
 from .operator import InverseMPLS, prepare
 from .options import (
-    Depth,
+    ModelKeywords,
     PickOri,
     Verbose,
-    lists_options,
     read_options,
+    takes_model_options,
 )
 from .parallel import check_n_jobs, progress, run
 
@@ -61,7 +60,7 @@ class Stability:
     spread: np.ndarray
 
 
-@lists_options
+@takes_model_options
 def compute_stability_mpls(
     epochs: mne.BaseEpochs,
     fwd: mne.Forward | InverseMPLS,
@@ -75,20 +74,8 @@ def compute_stability_mpls(
     pick_ori: PickOri = None,
     subjects_dir: str | Path | None = None,
     n_jobs: int | None = None,
-    alpha: Alpha = "auto",
-    solver: Solver = "auto",
-    smoothness: float = 1.0,
-    operator: Operator = "differences",
-    adaptive: bool | None = None,
-    sign: Sign = None,
-    reference: str | Estimate | None = None,
-    componentwise: bool = False,
-    support: Support = "auto",
-    refit: bool = False,
-    loose: float | None = None,
-    depth: Depth = "auto",
-    rank: Rank = None,
     verbose: Verbose = None,
+    **keywords: Unpack[ModelKeywords],
 ) -> Stability:
     """Tell reliable sources from ghosts, by bootstrapping the trials.
 
@@ -128,7 +115,7 @@ def compute_stability_mpls(
     stability : Stability
         The map, the selection frequencies and the peaks' spreads.
     """
-    options = read_options(locals())
+    options = read_options(method, noise_cov, keywords)
     check_type(
         "epochs", epochs, mne.BaseEpochs, "mne.Epochs, whose trials can be drawn"
     )
