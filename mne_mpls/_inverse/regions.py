@@ -202,7 +202,8 @@ def _as_evoked(evoked: mne.Evoked, info: mne.Info, data: np.ndarray) -> mne.Evok
     stock = mne.EvokedArray(
         evoked.data.copy(), evoked.info, evoked.times[0], evoked.comment, evoked.nave
     )
-    stock.shift_time(evoked.times[0] - stock.times[0])  # MNE has rounded it to a sample
+    if not np.array_equal(stock.times, evoked.times):  # MNE rounds tmin to a sample
+        stock.shift_time(evoked.times[0], relative=False)
     stock.kind, stock.baseline = evoked.kind, evoked.baseline
     return _graft(stock, mne.EvokedArray(data, info))
 
