@@ -58,7 +58,7 @@ def set_up(
     A reference gives directions only if it has them for each of the ``n_times``.
     """
     settings, forward = options.settings, prepared.forward
-    channels, design = prepared.design(info, sample, settings.penalties.depth)
+    channels, design = prepared.design(info, sample, settings.depth)
     Unknowns(design, settings)  # refuses what this design cannot do, before any work
     if options.reference is None:
         return Inversion(channels, design, settings, None)

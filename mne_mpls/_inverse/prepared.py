@@ -96,14 +96,19 @@ class PreparedForward:
         channels = Channels(
             names, np.array(info.get_channel_types(names)), basis, basis
         )
+        X, axes, weights = weigh(
+            self._gain, padded, self._normals, self._looseness, depth
+        )
         design = Design(
-            *weigh(self._gain, padded, self._normals, self._looseness, depth),
+            X,
+            axes,
             1000 * self.sources.head,
             self._graph,
             self.candidates,
             unit_topographies(eye_fields(sensor_positions(self.forward)) @ padded.T),
             unit_topographies(padded.T),
             np.eye(len(basis)) / len(basis),
+            depth_weights=weights if self._depth is None else None,
             variation=make_variation(
                 1000 * sensor_positions(self.forward), padded.T, self._gram
             ),

@@ -55,7 +55,8 @@ def by_discrepancy(problem: Problem, target: float) -> AlphaSearch:
 
 def trace(problem: Problem, alpha: float) -> AlphaSearch:
     """Record the residual on the way down to an alpha that is already chosen."""
-    alphas, left, B = np.geomspace(1, alpha, 7), [], None
+    top = 100 * alpha if problem.is_quadratic else 1.0
+    alphas, left, B = np.geomspace(top, alpha, 7), [], None
     for value in alphas:
         B = minimise(problem.scaled(value), "amnr", 1e-2, B).B
         left.append(unexplained(problem, B))

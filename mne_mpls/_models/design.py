@@ -24,6 +24,8 @@ class Design:
     eyes: np.ndarray  # (versions, 3, rank): the topographies of both eyes
     sensors: np.ndarray  # (sensors, rank): those of each sensor by itself
     white: np.ndarray  # (rank, rank): the covariance of white noise at the sensors
+    # The (sources, o, o) weights in X and axes, if a model is free to replace them.
+    depth_weights: np.ndarray | None = None
     has_noise_cov: bool = False
     variation: Variation | None = None  # of EEG, from head to head
 

@@ -37,7 +37,7 @@ def isolate_signal(unknowns: Unknowns, data: Observation) -> Signal:
     strengths, modes = unknowns.design.spectrum
     brain = modes * strengths @ modes.T / strengths.sum()
     white, n, n_samples = unknowns.design.white, len(brain), data.n_samples
-    damping = _noisy_sensors(data, unknowns.design.sensors)
+    damping = noisy_sensors(data, unknowns.design.sensors)
     F = damping @ data.F
     if data.noise is None:
         noise = _guess_noise(F, n_samples, damping @ brain @ damping.T)
@@ -72,7 +72,7 @@ def isolate_signal(unknowns: Unknowns, data: Observation) -> Signal:
     )
 
 
-def _noisy_sensors(data: Observation, sensors: np.ndarray) -> np.ndarray:
+def noisy_sensors(data: Observation, sensors: np.ndarray) -> np.ndarray:
     """Return a matrix that turns down the sensors which have a signal all their own.
 
     A minimum-variance filter for one sensor's topography passes just that: a source

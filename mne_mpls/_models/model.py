@@ -16,10 +16,11 @@ from .posterior import Posterior, locate
 from .problems import EXTENT_MM3, UnitProblem, WeightedSites, pose_problems
 from .refit import refit
 from .settings import Settings
+from .standardised import Standardiser, undo_shrinkage
 from .table import METHODS
 from .unknowns import Unknowns
 
-# Without learned weights, "auto" leaves this share of the signal's power to the errors
+# In the paper's own form, "auto" leaves this share of the signal's power to the errors
 # of the head model, which ghost sources would otherwise explain.
 _UNEXPLAINED = 0.05
 _LARGEST_ALPHA = 0.75  # with learned weights, so that the strongest source is shown
@@ -35,6 +36,7 @@ class Model:
     def __init__(self, design: Design, settings: Settings) -> None:
         self.design, self.settings = design, settings
         self.unknowns = Unknowns(design, settings)
+        self.is_standardised = settings.is_standardised(design)
         self._last: np.ndarray | None = None
 
     def fit(
@@ -75,7 +77,7 @@ class Model:
     ) -> Currents:
         weighted, posteriors = self._weigh(data, noise, reference)
         guide, posed = pose_problems(self.unknowns, self.settings, weighted)
-        search = self._choose(guide, data.n_samples, noise, with_curve)
+        search = self._choose(guide, weighted, data.n_samples, noise, with_curve)
         problem = posed.problem.scaled(search.alpha)
         solver = choose_solver(problem, self.settings.solver)
         # The optimum of SCAD depends on the start, and MNR is to find its own.
@@ -89,12 +91,14 @@ class Model:
         iterate = minimise(problem, solver, tol, start)
         self._last = iterate.B if self.settings.by_sample else None
         B = posed.decode(problem, iterate.B)
+        if self.is_standardised and self.settings.penalties.l1:
+            B = undo_shrinkage(weighted, B)
         if self.settings.refit:
             sources = weighted.sites[:: self.unknowns.split] // self.unknowns.split
             neighbours = self.design.graph.laplacian[sources][:, sources]
             B = refit(weighted.X, weighted.F, B, neighbours)
         B, part = np.zeros((len(self.unknowns.X), *B.shape[1:])), B
-        B[weighted.sites] = weighted.scales[:, None, None] * part
+        B[weighted.sites] = weighted.to_sites(part)
         used = np.flatnonzero(row_norms(B))
         found = Currents(
             *self.unknowns.currents(B),
@@ -122,6 +126,8 @@ class Model:
             learned = learn(self.unknowns, settings, data, count)
             weighted = weigh_penalties(self.unknowns, settings, learned, F, count)
             posteriors = learned.posteriors
+        elif self.is_standardised:
+            weighted = self._standardiser.weigh(data, noise)
         else:
             l2 = settings.smoothness * EXTENT_MM3 * X.shape[1] ** -0.5
             ones = np.ones(len(X))
@@ -135,18 +141,18 @@ class Model:
     ) -> WeightedSites:
         """Take weights and directions from the reference."""
         if given is not None and given.ndim == 3:
-            pattern = self.unknowns.coefficients(given)
+            currents = given
         else:
             first = self._reference_model.fit(data)
             currents = np.zeros((len(self.unknowns.axes), *first.patterns.shape[1:]))
             currents[first.active] = first.patterns
-            pattern = self.unknowns.coefficients(currents)
-        strength = row_norms(pattern)
+        pattern = self.unknowns.coefficients(currents)
+        strength = row_norms(currents if self.is_standardised else pattern)
         if given is not None and given.ndim == 1:  # it has amplitudes only
-            strength = np.repeat(
-                given / row_norms(self.unknowns.axes), self.unknowns.split
-            )
-        pattern, strength = pattern[weighted.sites], strength[weighted.sites]
+            depth = 1.0 if self.is_standardised else row_norms(self.unknowns.axes)
+            strength = np.repeat(given / depth, self.unknowns.split)
+        pattern = weighted.from_sites(pattern[weighted.sites])
+        strength = strength[weighted.sites]
         if not strength.any():
             where = "wherever the data put a source. Use adaptive=False"
             where = where if self.settings.is_adaptive else "everywhere"
@@ -161,6 +167,10 @@ class Model:
         return replace(weighted, lam=lam, pattern=pattern if directed else None)
 
     @cached_property
+    def _standardiser(self) -> Standardiser:
+        return Standardiser(self.unknowns, self.settings)
+
+    @cached_property
     def _reference_model(self) -> "Model":
         name, own = self.settings.reference, self.settings
         method = name if name in METHODS else "ridge_l"
@@ -168,17 +178,20 @@ class Model:
         return Model(self.design, Settings(method, componentwise=own.componentwise))
 
     def _choose(
-        self, posed: UnitProblem, n_samples: float, noise: float, with_curve: bool
+        self,
+        posed: UnitProblem,
+        weighted: WeightedSites,
+        n_samples: float,
+        noise: float,
+        with_curve: bool,
     ) -> AlphaSearch:
         alpha, problem = self.settings.alpha, posed.problem
         if not isinstance(alpha, str):
             return AlphaSearch(float(alpha))
-        if alpha == "auto" and self.settings.is_adaptive:
-            learned = min(1 / posed.unit, _LARGEST_ALPHA)
-            if with_curve:
-                return trace(problem, learned)
-            return AlphaSearch(learned)
-        n = self.design.rank
+        if alpha == "auto" and (self.settings.is_adaptive or self.is_standardised):
+            known = weighted.alpha or min(1 / posed.unit, _LARGEST_ALPHA)
+            return trace(problem, known) if with_curve else AlphaSearch(known)
+        n = len(weighted.F)
         columns, energy = problem.Y.size // n, np.vdot(problem.Y, problem.Y)
         is_whole = energy > 1 - 1e-9
         if alpha != "auto":

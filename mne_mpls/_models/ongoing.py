@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from .._utils.arrays import flat, row_norms
 from ..core.internal import Inverse, one_thread
 from .alpha_rules import AlphaSearch
+from .artefacts import along, ratio, refit_eyes
 from .candidates import gaussian
 from .currents import Currents
 from .design import Design
@@ -101,17 +102,17 @@ class OngoingModel:
             others = brain * (shape + _MODEL_ERROR * design.white)
             others += sensors.T * own @ sensors + level * identity
             for _ in range(2):  # the eyes go first, or the frontal pole would
-                eyes = _refit_eyes(eyes, others, F)
+                eyes = refit_eyes(eyes, others, F)
             others += _with_error(eyes, X, sensors)
             precision = np.linalg.inv(others)
             if is_last:
                 break
             seen = precision @ F @ F.T @ precision
-            found, expected = (self._gather @ _along(X, A) for A in (seen, precision))
-            focal = focal * (self._spread @ _ratio(found, expected))
+            found, expected = (self._gather @ along(X, A) for A in (seen, precision))
+            focal = focal * (self._spread @ ratio(found, expected))
             # On a sparse cap a sensor resembles a shallow source, so it takes half a
             # step, unless it stands far out.
-            excess = _ratio(_along(sensors, seen), _along(sensors, precision))
+            excess = ratio(along(sensors, seen), along(sensors, precision))
             own = own * np.maximum(np.sqrt(excess), excess / 4)
             level *= seen.trace() / precision.trace() if learns_level else 1.0
         rows = focal[:, None, None] * design.X
@@ -131,7 +132,7 @@ def _outlying(design: Design, F: np.ndarray) -> np.ndarray:
     That is the part which no other sensor predicts. Without this start, the sources
     under a loose lead would take its noise before the lead does.
     """
-    alone = 1 / _along(design.sensors, np.linalg.inv(F @ F.T + 0.01 * design.white))
+    alone = 1 / along(design.sensors, np.linalg.inv(F @ F.T + 0.01 * design.white))
     return (alone - _OUTLIER * np.median(alone)).clip(0)
 
 
@@ -142,29 +143,6 @@ def _shape(X: np.ndarray, variances: np.ndarray) -> np.ndarray:
     return covariance / covariance.trace()
 
 
-def _along(blocks: np.ndarray, A: np.ndarray) -> np.ndarray:
-    """Return the sum of xᵀAx over each block's rows."""
-    rows = blocks.reshape(-1, len(A))
-    shape = (len(blocks), -1)
-    return np.einsum("bi,bi->b", (rows @ A).reshape(shape), rows.reshape(shape))
-
-
-def _ratio(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Divide. What the sensors cannot see at all keeps its variance."""
-    ones = np.ones(len(found))
-    return np.divide(found.clip(0), expected, out=ones, where=expected > 0)
-
-
-def _refit_eyes(eyes: np.ndarray, others: np.ndarray, F: np.ndarray) -> np.ndarray:
-    """Take the same step for the eyes' 3 × 3 covariances, as a blink has a direction.
-
-    ``eyes`` holds their topographies, times the roots of those covariances.
-    """
-    filters = eyes @ np.linalg.inv(others + flat(eyes).T @ flat(eyes))
-    found = _power(filters @ eyes.swapaxes(1, 2), -0.5) @ filters @ F
-    return _power(found @ found.swapaxes(1, 2), 0.5) @ eyes
-
-
 def _with_error(eyes: np.ndarray, X: np.ndarray, sensors: np.ndarray) -> np.ndarray:
     """Return the eyes' covariance, with an allowance for its error.
 
@@ -173,17 +151,11 @@ def _with_error(eyes: np.ndarray, X: np.ndarray, sensors: np.ndarray) -> np.ndar
     """
     covariance = flat(eyes).T @ flat(eyes)
     strengths = row_norms(X) ** 2
-    likeness = _ratio(_along(X, covariance), strengths) * (strengths > 0)
+    likeness = ratio(along(X, covariance), strengths) * (strengths > 0)
     if not likeness.any():  # MEG alone
         return covariance
     error = _EYE_ERROR * _shape(X, (likeness / likeness.max()) ** 8)
     error += _EYE_SENSOR_ERROR * _shape(
-        sensors[:, None], _along(sensors, covariance).clip(0)
+        sensors[:, None], along(sensors, covariance).clip(0)
     )
     return covariance + covariance.trace() * error
-
-
-def _power(A: np.ndarray, exponent: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(A)
-    values = values.clip(1e-12 * values[:, -1:] + 1e-100)
-    return vectors * values[:, None] ** exponent @ vectors.swapaxes(1, 2)

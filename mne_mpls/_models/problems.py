@@ -10,7 +10,7 @@ from .._utils.arrays import flat, row_norms
 from ..core import SCAD
 from ..core.internal import Problem, Term, largest_weight, linear_fit
 from .settings import Settings
-from .unknowns import Unknowns
+from .unknowns import Dense, Unknowns
 
 # The L2 weight is this volume (mm³) times the L1 weight over the typical amplitude, so
 # the two penalties balance when a source is spread over about as much tissue.
@@ -29,6 +29,23 @@ class WeightedSites:
     sites: np.ndarray  # among all, that the rows of X stand for
     scales: np.ndarray  # what each one's unknown is multiplied by to give its B
     pattern: np.ndarray | None = None  # a reference that gives each site's direction
+    # The rest is for standardised models, whose ``scales`` are (sites, o, o).
+    alpha: float | None = None  # that "auto" stands for
+    stiffness: np.ndarray | None = None  # factors on both sides of the quadratic form
+    dense: Dense | None = None  # in place of the unknowns' own
+    turn: np.ndarray | None = None  # orthogonal: F's columns are the data's, times this
+
+    def to_sites(self, B: np.ndarray) -> np.ndarray:
+        """Turn the unknowns that are solved for into the sites' coefficients."""
+        if self.turn is None:
+            return self.scales[:, None, None] * B
+        return self.scales @ (flat(B) @ self.turn.T).reshape(B.shape)
+
+    def from_sites(self, B: np.ndarray) -> np.ndarray:
+        """Do the reverse, up to a factor on each site."""
+        if self.turn is None:
+            return B
+        return np.linalg.solve(self.scales, (flat(B) @ self.turn).reshape(B.shape))
 
 
 @dataclass(frozen=True)
@@ -65,6 +82,9 @@ def _quadratic(
         return None
     if len(weighted.sites) < len(unknowns.X):
         return weighted.l2 * unknowns.quadratic[weighted.sites][:, weighted.sites]
+    if weighted.stiffness is not None:
+        factors = sparse.diags_array(weighted.stiffness)
+        return (weighted.l2 * factors @ unknowns.quadratic @ factors).tocsr()
     return weighted.l2 * unknowns.quadratic
 
 
@@ -96,9 +116,8 @@ def _on_sites(
     problem = replace(problem, holds_q=settings.is_adaptive)
 
     def decode(solved: Problem, B: np.ndarray) -> np.ndarray:
-        if weighted.pattern is None and weighted.n_fitted < weighted.F.shape[1]:
-            rest = linear_fit(solved, B, weighted.F[:, weighted.n_fitted :])
-            B = np.concatenate([B, rest], axis=2)
+        if weighted.pattern is None:
+            B = _with_rest(solved, B, weighted.F)
         full = np.zeros((len(weighted.lam), *B.shape[1:]))
         full[allowed] = B
         return lift(full)
@@ -107,31 +126,41 @@ def _on_sites(
     return UnitProblem(problem.scaled(unit), decode, unit)
 
 
+def _with_rest(solved: Problem, B: np.ndarray, F: np.ndarray) -> np.ndarray:
+    """Apply the solution's linear filter to the columns that were not fitted."""
+    if B.shape[2] == F.shape[1]:
+        return B
+    return np.concatenate([B, linear_fit(solved, B, F[:, B.shape[2] :])], axis=2)
+
+
 def _on_laplacian(
     unknowns: Unknowns, settings: Settings, weighted: WeightedSites
 ) -> UnitProblem:
     """Solve a LASSO or an elastic net in θ = Lβ."""
     Q = _quadratic(unknowns, settings, weighted)
-    problem = Problem(unknowns.blurred, weighted.F, Q, (Term(weighted.lam),))
+    dense, F = weighted.dense or unknowns.dense, weighted.F
+    Y = F if weighted.dense is None else F[:, : weighted.n_fitted]
+    problem = Problem(dense.X, Y, Q, (Term(weighted.lam),))
     unit = largest_weight(problem) or 1.0
-    return UnitProblem(problem.scaled(unit), lambda _, B: unknowns.blur.solve(B), unit)
+    return UnitProblem(
+        problem.scaled(unit), lambda p, B: dense.lift(_with_rest(p, B, F)), unit
+    )
 
 
 def _ridge(
     unknowns: Unknowns, settings: Settings, weighted: WeightedSites
 ) -> UnitProblem:
     """Solve within the row space of the gain, which has one unknown a channel."""
-    values, vectors = unknowns.ridge_spectrum
+    dense = weighted.dense or unknowns.dense
+    values, vectors = dense.spectrum
     kept = values > 1e-13 * values[-1]
     sizes, basis = np.sqrt(values[kept]), vectors[:, kept]
     unit = float(values.mean())  # as MNE scales lambda2
     Q = unit * sparse.eye_array(len(sizes), format="csr")
-    smooth = settings.penalties.on_laplacian
 
     def decode(_: Problem, B: np.ndarray) -> np.ndarray:
-        X = unknowns.blurred if smooth else unknowns.X
-        theta = (flat(X) @ (basis / sizes @ B[:, 0])).reshape(*X.shape[:2], -1)
-        return unknowns.blur.solve(theta) if smooth else theta
+        theta = flat(dense.X) @ (basis / sizes @ B[:, 0])
+        return dense.lift(theta.reshape(*dense.X.shape[:2], -1))
 
     return UnitProblem(Problem((basis * sizes).T[:, None], weighted.F, Q), decode, unit)
 
@@ -140,9 +169,7 @@ def _dense_with_signs(
     unknowns: Unknowns, settings: Settings, weighted: WeightedSites, unit: float
 ) -> UnitProblem:
     penalties = settings.penalties
-    L = unknowns.laplacian
-    if not penalties.on_laplacian:
-        L = sparse.eye_array(len(weighted.X), format="csr")
+    L = (weighted.dense or unknowns.dense).operator
     Q = (L.T @ L).tocsr()
     if penalties.l1:
         inner = _quadratic(unknowns, settings, weighted)

@@ -5,7 +5,8 @@ from typing import Any, Literal, get_args
 
 from .._utils.checks import check_number, check_option, check_type
 from ..core.internal import CRITERIA
-from .table import METHODS, Method
+from .design import Design
+from .table import METHODS, USUAL_DEPTH, Method
 
 Alpha = float | Literal["auto", "gcv", "aic", "bic"]
 Solver = Literal["auto", "mnr", "amnr"]
@@ -54,6 +55,11 @@ class Settings:
     def penalties(self) -> Method:
         """The method's entry in the table."""
         return METHODS[self.method]
+
+    @property
+    def depth(self) -> float:
+        """The exponent of the design's depth weights, unless the user gives one."""
+        return self.penalties.depth if self.componentwise else USUAL_DEPTH
 
     @property
     def constraint(self) -> Sign:
@@ -107,6 +113,14 @@ class Settings:
         sparse |= self.alpha != "auto" or self.sign is not None
         sparse |= self.support in ("window", "sample")
         return self.penalties.background and self.is_adaptive and not sparse
+
+    def is_standardised(self, design: Design) -> bool:
+        """Tell whether a model with no learned weights departs from the paper's form.
+
+        A depth exponent of the user's, or ``componentwise``, asks for that form.
+        """
+        is_papers = self.componentwise or design.depth_weights is None
+        return not (self.is_adaptive or is_papers)
 
     def describe(self) -> dict[str, Any]:
         """Return the options as plain values."""

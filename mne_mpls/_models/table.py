@@ -18,7 +18,7 @@ class Method:
     signed: bool = False
     adaptive: bool = False  # L1 weights are learned from the data, by default
     background: bool = False  # ongoing activity gets a smooth part too, by default
-    depth: float = USUAL_DEPTH  # what depth="auto" stands for
+    depth: float = USUAL_DEPTH  # what depth="auto" stands for with componentwise
 
     @property
     def is_sparse(self) -> bool:

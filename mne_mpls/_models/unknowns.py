@@ -1,5 +1,6 @@
 """The unknowns of a model, and the operators that act on them."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,26 @@ from .settings import Settings
 _ROUGHNESS_MM = 7.0
 _FUSION_MM = 1.5
 _BLUR_MM = 10.0  # of L⁻¹
+
+
+@dataclass(frozen=True)
+class Dense:
+    """The variables θ that a dense model penalises, such that β = L⁻¹Aθ."""
+
+    X: np.ndarray  # their gain
+    operator: sparse.csr_array  # A⁻¹L, with each block of A taken as a number
+    blur: Inverse | None = None  # L⁻¹
+    weights: np.ndarray | None = None  # the blocks of A
+
+    @cached_property
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues and eigenvectors of XXᵀ, weakest first."""
+        return spectrum_of(self.X)
+
+    def lift(self, theta: np.ndarray) -> np.ndarray:
+        """Return β."""
+        theta = theta if self.weights is None else self.weights @ theta
+        return theta if self.blur is None else self.blur.solve(theta)
 
 
 class Unknowns:
@@ -93,16 +114,11 @@ class Unknowns:
         return Inverse(self.laplacian, definite=True)
 
     @cached_property
-    def blurred(self) -> np.ndarray:
-        """The gain of θ = Lβ."""
-        return self.blur.solve(self.X)
-
-    @cached_property
-    def ridge_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The same as ``spectrum``, for the variables that a ridge penalises."""
+    def dense(self) -> Dense:
+        """The variables of a ridge, or of a model that penalises Lβ."""
         if not self._settings.penalties.on_laplacian:
-            return self.spectrum
-        return spectrum_of(self.blurred)
+            return Dense(self.X, sparse.eye_array(len(self.X), format="csr"))
+        return Dense(self.blur.solve(self.X), self.laplacian, self.blur)
 
     def _on_sites(self, operator: sparse.sparray) -> sparse.csr_array:
         if self.split == 1:

@@ -4,16 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._models.depth import depth_weights
 from .._models.design import Design
 from .._sensors.channels import Channels
 from .._sensors.noise import Noise, whiten_noise
 from .._utils.arrays import flat
-
-# Weighting stops at these fractions of a source's strongest orientation and of the
-# typical source, in power. Otherwise what the sensors can hardly see, such as radial
-# currents in MEG, would be blown up.
-_WEAKEST_ORIENTATION = 0.02
-_WEAKEST_SOURCE = 0.1
 
 
 def whiten_by(
@@ -39,13 +34,13 @@ def weigh(
     normals: np.ndarray | None,
     looseness: np.ndarray,
     depth: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a design's ``X`` and ``axes``.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a design's ``X`` and ``axes``, and the depth weights that they hold.
 
     Each source's block K is multiplied by (KᵀK)^(−depth/2), which favours no axis.
     """
     K = (flat(gain) @ whitener.T).reshape(*gain.shape[:2], -1)
-    axes = _depth_weights(K, depth)
+    axes = weights = depth_weights(K, depth)
     if normals is not None and K.shape[1] == 3:
         along = normals[:, :, None] * normals[:, None]
         axes = (along + np.sqrt(looseness)[:, None, None] * (np.eye(3) - along)) @ axes
@@ -55,19 +50,4 @@ def weigh(
     X /= size
     if normals is not None and K.shape[1] == 1:
         axes = normals[:, :, None] * axes
-    return X, axes / size
-
-
-def _depth_weights(K: np.ndarray, depth: float) -> np.ndarray:
-    p, o, _ = K.shape
-    if not depth:
-        return np.tile(np.eye(o), (p, 1, 1))
-    power, vectors = np.linalg.eigh(K @ K.transpose(0, 2, 1))
-    power /= np.median(power[:, -1]) or power.max() or 1.0
-    strongest = power[:, -1:].clip(_WEAKEST_SOURCE)
-    weights = np.maximum(power, _WEAKEST_ORIENTATION * strongest) ** (-depth / 2)
-    # A source close to a vertex of a coarse BEM has a gain that is far too large, and
-    # with partial weighting it would take the peak of most maps.
-    left = strongest ** ((1 - depth) / 2)
-    weights *= np.minimum(np.quantile(left, 0.95) / left, 1)
-    return (vectors * weights[:, None]) @ vectors.transpose(0, 2, 1)
+    return X, axes / size, weights

@@ -1,0 +1,193 @@
+"""The models with no learned weights, made ready for real recordings.
+
+Each keeps its penalties, and gets a whitener and depth weights to go with them. The
+whitener counts the head model's error, the eyes and noisy sensors as noise. The depth
+weights are taken after it, from the gain alone, so that a lone source's map peaks at
+the source in A·m, however deep that is. No weight says where the data's sources are.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._utils.arrays import flat, inverse_root, row_norms
+from .artefacts import measure_eyes
+from .depth import depth_weights
+from .errors import isolate_signal, noisy_sensors
+from .observation import Observation
+from .problems import EXTENT_MM3, WeightedSites
+from .settings import Settings
+from .unknowns import Dense, Unknowns
+
+_BACKGROUND = 0.1
+_EYES = 4.0
+_DEPTH = 0.5
+_SHALLOW = 0.15
+_L1_DEPTH = 1.0
+_THRESHOLD = 2.0
+_ALPHAS = (0.15, 0.7)
+_WIDER = 4.0
+_WEAKEST, _MOST_COMPONENTS = 0.2, 6
+
+_RIDGE_ALPHAS = (0.1, 1.0)
+_RIDGE_ERROR = 0.2
+_RIDGE_WHITE = 1.0
+_RIDGE_EYES = 1.0
+_ROUNDS = 2
+
+
+class Standardiser:
+    """Gives a model its whitener and weights. What the data do not change is kept."""
+
+    def __init__(self, unknowns: Unknowns, settings: Settings) -> None:
+        self._unknowns, self._settings = unknowns, settings
+        design = unknowns.design
+        assert design.depth_weights is not None
+        # From here on, the unknowns are the currents themselves.
+        self._undo = np.linalg.inv(design.depth_weights)
+        self._gain = self._undo @ design.X
+        axes = design.axes @ self._undo
+        self._is_loose = design.is_free and not np.allclose(
+            axes / np.abs(axes).max(), np.eye(3), atol=1e-6
+        )
+        self._is_smooth = settings.penalties.on_laplacian
+
+    def weigh(self, data: Observation, noise: float) -> WeightedSites:
+        """Return the parts of the problem for some data."""
+        if self._settings.penalties.l1:
+            return self._sparse(data)
+        return self._ridge(data, noise)
+
+    def _sparse(self, data: Observation) -> WeightedSites:
+        unknowns, settings = self._unknowns, self._settings
+        signal = isolate_signal(unknowns, data)
+        others = _EYES * measure_eyes(unknowns, signal)
+        others += _BACKGROUND * signal.n_columns * signal.variance * self._brain
+        modes = signal.modes
+        whitener = inverse_root(np.eye(len(modes)) + modes @ others @ modes.T) @ modes
+
+        X = _turned(self._penalised, whitener)
+        weights = self._depth_weights(X)
+        X = weights @ X
+        seen = row_norms(X)
+        seen = seen.clip(0.05 * np.median(seen) or seen.max())
+        X /= seen[:, None, None]
+        weights /= seen[:, None, None]
+        cost = row_norms(weights)
+        cost /= np.median(cost)
+
+        F = whitener @ data.F
+        _, sizes, turn = np.linalg.svd(F)
+        count = min(int((sizes > _WEAKEST * sizes[0]).sum()), _MOST_COMPONENTS)
+        F, size = F @ turn.T, float(np.linalg.norm(F))
+        pull = row_norms(X @ F[:, :count]).max()
+        alpha = np.clip(_THRESHOLD * np.sqrt(signal.n_columns) / pull, *_ALPHAS)
+        l2 = _WIDER * settings.smoothness * EXTENT_MM3 * X.shape[1] ** -0.5
+        X, scales, dense = self._variables(X, weights, whitener)
+        return WeightedSites(
+            X,
+            F / size,
+            count,
+            np.ones(len(X)),
+            l2,
+            np.arange(len(X)),
+            size * scales,
+            alpha=float(alpha),
+            stiffness=cost ** (_DEPTH + _SHALLOW),
+            dense=dense,
+            turn=turn.T,
+        )
+
+    def _ridge(self, data: Observation, noise: float) -> WeightedSites:
+        errors, weights, X = self._ridge_parts
+        # With a given alpha, a ridge is one linear operator whatever the data.
+        if isinstance(self._settings.alpha, str):
+            errors = errors + self._standing_out(data)
+        whitener = inverse_root(errors)
+        F = whitener @ data.F
+        size, noise = float(np.linalg.norm(F)), noise * np.vdot(whitener, whitener)
+        alpha = np.clip(noise / max(size**2 - noise, 1e-9 * size**2), *_RIDGE_ALPHAS)
+        X, scales, dense = self._variables(_turned(X, whitener), weights, whitener)
+        count = F.shape[1]
+        if self._settings.fits_leading_components:
+            count = min(count, _MOST_COMPONENTS)
+        return WeightedSites(
+            X,
+            F / size,
+            count,
+            np.ones(len(X)),
+            0.0,
+            np.arange(len(X)),
+            size * scales,
+            alpha=float(alpha),
+            dense=dense,
+            turn=np.eye(F.shape[1]),
+        )
+
+    @cached_property
+    def _ridge_parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The errors' covariance, the weights and the weighted gain of a ridge."""
+        design, K = self._unknowns.design, self._penalised
+        eyes = flat(design.eyes).T @ flat(design.eyes) / max(len(design.eyes), 1)
+        errors = np.eye(design.rank) / design.rank + _RIDGE_WHITE * design.white
+        errors = _RIDGE_ERROR * (errors + _RIDGE_EYES * eyes) / 2
+        X = K / np.sqrt(row_norms(K).clip(1e-100))[:, None, None]
+        for _ in range(_ROUNDS):
+            brain = flat(X).T @ flat(X)
+            whitener = inverse_root(brain / brain.trace() + errors)
+            weights = self._depth_weights(_turned(K, whitener))
+            X = weights @ K
+        size = np.sqrt(np.vdot(X, X) / len(X))
+        return errors, weights / size, X / size
+
+    def _standing_out(self, data: Observation) -> np.ndarray:
+        """Return the eyes and sensors that stand out, for a brain of unit power."""
+        design = self._unknowns.design
+        signal = isolate_signal(self._unknowns, data)
+        eyes = measure_eyes(self._unknowns, signal) * signal.n_columns
+        power = np.vdot(data.F, data.F)
+        values, vectors = np.linalg.eigh(eyes / max(power - eyes.trace(), 0.01 * power))
+        raised = np.linalg.inv(noisy_sensors(data, design.sensors))
+        sensors = (raised @ raised.T - np.eye(design.rank)) / design.rank
+        return vectors * (values - 0.1).clip(0) @ vectors.T + _RIDGE_ERROR * sensors
+
+    def _variables(
+        self, X: np.ndarray, weights: np.ndarray, whitener: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Dense]:
+        """Return the gain and scales of what is solved for, and of what is penalised."""
+        if not self._is_smooth:
+            identity = sparse.eye_array(len(X), format="csr")
+            return X, self._undo @ weights, Dense(X, identity)
+        sizes = row_norms(weights) / np.sqrt(X.shape[1])
+        unit = float(np.median(sizes))
+        operator = (sparse.diags_array(unit / sizes) @ self._unknowns.laplacian).tocsr()
+        dense = Dense(X, operator, self._unknowns.blur, weights / unit)
+        return _turned(self._gain, unit * whitener), unit * self._undo, dense
+
+    def _depth_weights(self, X: np.ndarray) -> np.ndarray:
+        if self._is_loose:  # weights on the orientations would undo the looseness
+            return depth_weights(row_norms(X)[:, None, None], _DEPTH) * np.eye(3)
+        return depth_weights(X, _DEPTH)
+
+    @cached_property
+    def _penalised(self) -> np.ndarray:
+        """The gain of what the penalties act on, before any weights."""
+        return self._unknowns.blur.solve(self._gain) if self._is_smooth else self._gain
+
+    @cached_property
+    def _brain(self) -> np.ndarray:
+        strengths, modes = self._unknowns.spectrum
+        return modes * strengths @ modes.T / strengths.sum()
+
+
+def undo_shrinkage(weighted: WeightedSites, B: np.ndarray) -> np.ndarray:
+    """Multiply a solution by the one factor with which it fits the data best."""
+    active = np.flatnonzero(row_norms(B))
+    fitted = flat(weighted.X[active]).T @ flat(B[active])
+    power = np.vdot(fitted, fitted)
+    return B * max(np.vdot(fitted, weighted.F) / power, 1.0) if power else B
+
+
+def _turned(X: np.ndarray, whitener: np.ndarray) -> np.ndarray:
+    return (flat(X) @ whitener.T).reshape(*X.shape[:2], -1)
