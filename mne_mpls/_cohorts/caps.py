@@ -102,7 +102,7 @@ class Caps:
             self._kept[cap] = prepare(template, self._options)
             self._made_for.setdefault(cap, key)
             info = self._read_info(self._subjects[key])
-            depth = self._options.settings.penalties.depth
+            depth = self._options.settings.depth
             self._kept[cap].design(info, None, depth)  # once, for all workers
         return self._kept[cap]
 

@@ -59,6 +59,6 @@ class BandSolutions:
         fit = make_fit(parts, channels, settings, stretches, noise, certainty)
         described = fit.settings | dict(band=name, segment_duration=segment_duration)
         if settings.has_background:  # a linear model, which no alpha would give
-            described |= dict(support="auto", solver="direct")
+            described |= dict(support="auto")
             fit = replace(fit, alpha=np.nan)
         return replace(fit, settings=described)

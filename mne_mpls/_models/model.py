@@ -24,7 +24,7 @@ from .unknowns import Unknowns
 # of the head model, which ghost sources would otherwise explain.
 _UNEXPLAINED = 0.05
 _LARGEST_ALPHA = 0.75  # with learned weights, so that the strongest source is shown
-_TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
+TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
 # A fused window has only first-order solvers, whose gap is a hundred times their error.
 _FUSED_WINDOW_TOLERANCE = 1e-3
 _MOST_ROWS = 600  # channels times components, where only the leading ones are fitted
@@ -87,7 +87,7 @@ class Model:
         if start is not None and start.shape != problem.zeros().shape:
             start = None
         is_slow = problem.is_fused and problem.Y.shape[1] > 1
-        tol = _FUSED_WINDOW_TOLERANCE if is_slow else _TOLERANCE[solver]
+        tol = _FUSED_WINDOW_TOLERANCE if is_slow else TOLERANCE[solver]
         iterate = minimise(problem, solver, tol, start)
         self._last = iterate.B if self.settings.by_sample else None
         B = posed.decode(problem, iterate.B)

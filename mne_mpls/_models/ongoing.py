@@ -1,9 +1,10 @@
-"""The default model of ongoing activity: focal sources on a smooth background.
+"""The model of ongoing activity: focal sources on a smooth background.
 
 The currents are the sum of two parts. One has LORETA's penalty, and the other a
 weighted ridge, whose weights a few steps of sparse Bayesian learning take from the
 data's covariance. The eyes and each sensor compete with both. Given the weights, the
-solution is linear in the data.
+default's solution is linear in the data. The other methods with learned weights add
+their own penalties and signs on the focal part (see ``focal``).
 """
 
 import numpy as np
@@ -17,37 +18,45 @@ from .artefacts import along, ratio, refit_eyes
 from .candidates import gaussian
 from .currents import Currents
 from .design import Design
-from .model import Model
+from .focal import FocalPart
+from .model import TOLERANCE, Model
 from .observation import Observation, estimate_noise, looks_like_noise
 from .settings import Settings
+from .standardised import standardise
 
 _BACKGROUND_MM = 20.0
 _BACKGROUND = 0.3  # its share of the brain's power at the sensors, as expected a priori
 _POOL_MM = 14.0  # neighbours pool their evidence over this width
 # Each step sharpens the map. Run to the end, they leave a few points that differ from
 # one half of a recording to the other.
-_STEPS = 6
-_MODEL_ERROR = 0.02  # of the brain's power, white at the sensors
+_STEPS = 4
+_MODEL_ERROR = 0.1  # of the brain's power, white at the sensors
 _EYE_ERROR = 0.3  # of the eyes' power, like that of the sources nearest to them
 _EYE_SENSOR_ERROR = 0.02  # of their power at each sensor, independent of the others
 _MOST_ROWS = 3000  # of the gain, from which the weights are learned
 _OUTLIER = 25.0  # times the median sensor's own variance, above which one is noisy
-_EYES, _SENSORS = 0.05, 0.01  # the shares of the power that they start from
+# The shares of the power that they start from. What sensors are not allowed to keep to
+# themselves goes to the sources that only one sensor sees, on the rim of the cortex.
+_EYES, _SENSORS, _LEVEL = 0.05, 0.2, 0.01
 
 
 class OngoingModel:
     """The model bound to a design. It stands in for a ``Model``."""
 
     def __init__(self, design: Design, settings: Settings) -> None:
-        self.design, self.settings = design, settings
         scale = max(settings.smoothness, 0.1) ** 0.25
         with one_thread():
+            design = standardise(design)
             blur = Inverse(design.graph.screened(_BACKGROUND_MM * scale), definite=True)
             blurred = blur.solve(design.X)
             size = np.vdot(blurred, blurred)
             # The background's covariance at the sensors, and that with the sources.
             self._smooth = flat(blurred).T @ flat(blurred) / size
             self._smooth_rows = blur.solve(blurred) / size
+        self.design, self.settings = design, settings
+        self._focal = None
+        if settings.method != "slasso":
+            self._focal = FocalPart(design, settings)
         points = design.points
         bells = gaussian(design.candidates.points, points, _POOL_MM * scale)
         # However narrow the bells are, every source lies in a candidate's surroundings.
@@ -63,24 +72,32 @@ class OngoingModel:
             return Model(design, self.settings).fit(data)
         with one_thread():
             unit = data.scaled(1 / scale)
-            rows, precision = self._learn(unit)
-            B = flat(rows) @ (precision @ data.F)
+            focal, background, precision = self._learn(unit)
+            residual, solver, gap = precision @ unit.F, "direct", 0.0
+            B = focal[:, None, None] * (design.X @ residual)
+            if self._focal is not None:
+                solver = self._focal.solver
+                B, residual, gap = self._focal.solve(focal, precision, unit.F)
+            B = scale * (B + background * (self._smooth_rows @ residual))
             noise = unit.noise or estimate_noise(unit.F, *design.spectrum)
         note = (
             "The data are no larger than noise, so the map may show nothing else. "
             "Check the frequencies, and the noise covariance if you gave one."
         )
         return Currents(
-            np.arange(len(rows)),
-            design.axes @ B.reshape(*rows.shape[:2], -1),
-            np.eye(B.shape[1]),
-            flat(design.X).T @ B,
+            np.arange(len(B)),
+            design.axes @ B,
+            np.eye(B.shape[2]),
+            flat(design.X).T @ flat(B),
             AlphaSearch(_MODEL_ERROR),
+            solver=solver,
+            gap=gap,
+            converged=gap <= TOLERANCE.get(solver, 0.0),
             notes=(note,) * looks_like_noise(unit.F, noise, unit.n_samples),
         )
 
-    def _learn(self, data: Observation) -> tuple[np.ndarray, np.ndarray]:
-        """Return the sources' covariance with the data, and the data's precision.
+    def _learn(self, data: Observation) -> tuple[np.ndarray, float, np.ndarray]:
+        """Return the focal variances, the background's, and the data's precision.
 
         Each step multiplies a part's variance by the power that the data have along its
         topography, over the power that the model expects there.
@@ -93,7 +110,7 @@ class OngoingModel:
         own = _SENSORS / len(sensors) + _outlying(design, F)
         # A covariance that gives only the noise's shape has its level learned too.
         learns_level = design.has_noise_cov and data.noise is None
-        level = _SENSORS / len(F) if learns_level else data.noise or 0.0
+        level = _LEVEL / len(F) if learns_level else data.noise or 0.0
         for step in range(_STEPS + 1):
             brain = focal @ strengths / (1 - _BACKGROUND)
             is_last = step == _STEPS
@@ -115,9 +132,7 @@ class OngoingModel:
             excess = ratio(along(sensors, seen), along(sensors, precision))
             own = own * np.maximum(np.sqrt(excess), excess / 4)
             level *= seen.trace() / precision.trace() if learns_level else 1.0
-        rows = focal[:, None, None] * design.X
-        rows += _BACKGROUND * brain * self._smooth_rows
-        return rows, precision
+        return focal, _BACKGROUND * brain, precision
 
 
 def _thin_out(points: np.ndarray, n_orientations: int) -> np.ndarray:

@@ -105,14 +105,14 @@ class Settings:
 
     @property
     def has_background(self) -> bool:
-        """Whether ongoing activity gets the default's model with a smooth background.
+        """Whether ongoing activity gets the model with a smooth background.
 
-        Any option that shapes the sparse model asks for that one instead.
+        Any option that shapes the model of responses asks for that one instead.
         """
         sparse = self.refit or self.componentwise or self.operator != "differences"
         sparse |= self.alpha != "auto" or self.sign is not None
         sparse |= self.support in ("window", "sample")
-        return self.penalties.background and self.is_adaptive and not sparse
+        return self.is_adaptive and self.reference is None and not sparse
 
     def is_standardised(self, design: Design) -> bool:
         """Tell whether a model with no learned weights departs from the paper's form.

@@ -6,6 +6,7 @@ weights are taken after it, from the gain alone, so that a lone source's map pea
 the source in A·m, however deep that is. No weight says where the data's sources are.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 from .._utils.arrays import flat, inverse_root, row_norms
 from .artefacts import measure_eyes
 from .depth import depth_weights
+from .design import Design
 from .errors import isolate_signal, noisy_sensors
 from .observation import Observation
 from .problems import EXTENT_MM3, WeightedSites
@@ -58,6 +60,12 @@ class Standardiser:
         if self._settings.penalties.l1:
             return self._sparse(data)
         return self._ridge(data, noise)
+
+    def ridge_design(self) -> Design:
+        """Return the design in the variables that a ridge penalises."""
+        design, (_, weights, X) = self._unknowns.design, self._ridge_parts
+        axes = design.axes @ self._undo @ weights
+        return replace(design, X=X, axes=axes, depth_weights=None)
 
     def _sparse(self, data: Observation) -> WeightedSites:
         unknowns, settings = self._unknowns, self._settings
@@ -179,6 +187,14 @@ class Standardiser:
     def _brain(self) -> np.ndarray:
         strengths, modes = self._unknowns.spectrum
         return modes * strengths @ modes.T / strengths.sum()
+
+
+def standardise(design: Design) -> Design:
+    """Return a design with a ridge's depth weights, unless the user chose its own."""
+    if design.depth_weights is None:
+        return design
+    ridge = Settings("ridge")
+    return Standardiser(Unknowns(design, ridge), ridge).ridge_design()
 
 
 def undo_shrinkage(weighted: WeightedSites, B: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ class Method:
     weighted: bool = False  # L1 is divided by the reference's amplitudes
     signed: bool = False
     adaptive: bool = False  # L1 weights are learned from the data, by default
-    background: bool = False  # ongoing activity gets a smooth part too, by default
     depth: float = USUAL_DEPTH  # what depth="auto" stands for with componentwise
 
     @property
@@ -45,7 +44,7 @@ METHODS = {
     "fused_lasso": Method(fusion=True),
     "enet": Method(l2="size"),
     "enet_l": Method(l2="size", on_laplacian=True),
-    "slasso": Method(l2="roughness", adaptive=True, background=True),
+    "slasso": Method(l2="roughness", adaptive=True),
     "alasso": Method(weighted=True, adaptive=True),
     "nng": Method(weighted=True, signed=True, adaptive=True),
     "snng": Method(l2="roughness", weighted=True, signed=True, adaptive=True),
