@@ -2,8 +2,8 @@
 Sources of the N170
 ===================
 
-Two conditions by three methods, as in Figure 4 of the paper: maximum-intensity
-projections of a 30 ms window at the peak. Run it as
+Two conditions and their difference by three of the paper's models, as in its Figure 4:
+maximum-intensity projections of a 30 ms window at the peak. Run it as
 ``python n170.py faces-ave.fif``, on a file with two conditions. Without a file, it
 simulates one.
 """
@@ -31,13 +31,13 @@ mne.set_log_level("warning")
 
 if args.evoked:
     conditions = mne.read_evokeds(args.evoked)[:2]
-    fwd = mne_mpls.make_template_forward(conditions[0].info, kind="volume")
+    fwd = mne_mpls.make_template_forward(conditions[0].info)
     source = args.evoked.name
 else:
     source = "simulated data"
     print("No file was given, so the N170 is simulated.")
     names = mne.channels.make_standard_montage("biosemi32").ch_names
-    fwd = mne_mpls.make_template_forward(mne.create_info(names, 250, "eeg"), "volume")
+    fwd = mne_mpls.make_template_forward(mne.create_info(names, 250, "eeg"))
     wave = 1e-9 * np.exp(-(((np.arange(-50, 75) / 250 - 0.17) / 0.025) ** 2))
     conditions = []
     for seed, (name, moments) in enumerate(
@@ -57,43 +57,49 @@ else:
 # baseline before it gives the noise.
 
 first = conditions[0].copy().pick("eeg", exclude="bads").set_eeg_reference()
-peak = first.get_peak(tmin=0.13, tmax=0.2, mode="neg")[1]
+peak = first.get_peak(tmin=0.13, tmax=0.19, mode="neg")[1]
 window = dict(
     tmin=max(peak - 0.015, first.times[0]), tmax=min(peak + 0.015, first.times[-1])
 )
 
 # %%
-# Invert and draw. As in the paper, each condition is solved by itself; pass the list
-# instead to give them the same sources and weight.
+# Invert and draw. ``adaptive=False`` gives the paper's penalties, with no weights
+# learned from a posterior. As in the paper, each condition is solved by itself, and
+# shown by its mean over the window. A method's maps share a colour scale.
 
+averages = {f"{i}: {one.comment}": one for i, one in enumerate(conditions, 1)}
+if len(conditions) == 2:
+    averages["Difference"] = mne.combine_evoked(conditions, [1, -1])
 inverse = mne_mpls.make_inverse_mpls(conditions[0].info, fwd)
-fig, axes = plt.subplots(
-    len(conditions),
-    3,
-    figsize=(11, 3.2 * len(conditions)),
-    layout="constrained",
-    squeeze=False,
+fig = plt.figure(figsize=(15, 2.3 * len(averages) + 0.6), layout="constrained")
+for part, (method, label) in zip(fig.subfigures(1, 3), METHODS.items(), strict=True):
+    maps = {
+        name: mne_mpls.apply_inverse_mpls(
+            evoked, inverse, method, adaptive=False, **window
+        ).mean()
+        for name, evoked in averages.items()
+    }
+    axes = part.subplots(len(maps), 2, width_ratios=(6, 5))
+    views = ["sagittal", "axial"]
+    mne_mpls.viz.plot_comparison(maps, fwd, shared_scale=True, views=views, axes=axes)
+    part.suptitle(label, fontweight="bold")
+fig.suptitle(
+    f"N170 at {1000 * peak:.0f} ms, with no learned weights ({source})",
+    parse_math=False,
 )
-for row, evoked in zip(axes, conditions, strict=True):
-    for ax, (method, label) in zip(row, METHODS.items(), strict=True):
-        stc = mne_mpls.apply_inverse_mpls(evoked, inverse, method, **window)
-        title = f"{label}: {evoked.comment}"
-        mne_mpls.viz.plot_glass_brain(
-            stc, fwd, views="sagittal", axes=ax, title=title, n_peaks=1
-        )
-fig.suptitle(f"N170 at {1000 * peak:.0f} ms ({source})", parse_math=False)
-fig.savefig(args.output, dpi=110)
+fig.savefig(args.output, dpi=90)
 print(f"Wrote {args.output}")
 
 # %%
-# Where the first condition differs from the second, by the default method.
+# The difference again, by the default method, which also says how sure its peaks are.
 
 if len(conditions) == 2:
-    difference = mne.combine_evoked(conditions, [1, -1])
     stc, fit = mne_mpls.apply_inverse_mpls(
-        difference, inverse, return_fit=True, **window
+        averages["Difference"], inverse, return_fit=True, **window
     )
-    mne_mpls.viz.plot_glass_brain(stc, fwd, peaks=fit.peaks, title="Difference")
+    mne_mpls.viz.plot_glass_brain(
+        stc, fwd, time=peak, peaks=fit.peaks, title="Difference"
+    )
     for found in fit.peaks:
         print(
             f"Difference: {found.region} at MNI {found.mni}, within "

@@ -1,10 +1,10 @@
 """
-Resting theta in a cohort
-=========================
+A resting contrast at single frequencies
+========================================
 
-The change in theta power between two sessions in two groups, as in Figure 5 of the
-paper, with permutation tests of the change and of the groups' difference. Run it as
-``python resting_theta.py folder``, where the folder has ``<subject>_1.edf``,
+The change in power between two sessions in two groups, by Ridge L and NN-SLASSO, as in
+Figure 5 of the paper. It is mapped and tested at the paper's 6.25 Hz and at 10 Hz. Run
+it as ``python resting_theta.py folder``, where the folder has ``<subject>_1.edf``,
 ``<subject>_2.edf`` and a ``groups.csv`` with a header and a subject and a group in each
 row. Without a folder, it simulates a cohort.
 """
@@ -16,15 +16,17 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from scipy import stats
+import pandas as pd
 
 import mne_mpls
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
-BANDS = {"theta": (4, 8)}  # 6.25 takes one frequency, as in the paper
-VIEWS = ["left", "left_medial", "dorsal", "right_medial", "right"]
+FREQUENCIES = {"6.25 Hz": 6.25, "10 Hz": 10.0}
+METHODS = {"ridge_l": "Ridge L", "nn_slasso": "NN-SLASSO, learned weights"}
+EFFECTS = {"session": "Change", "group:session": "Groups differ"}
+VIEWS = ["left", "dorsal", "right"]
 
-parser = argparse.ArgumentParser(description="Draw the change in resting theta.")
+parser = argparse.ArgumentParser(description="Draw the change in resting power.")
 parser.add_argument("folder", nargs="?", type=Path, help="EDF files and groups.csv")
 parser.add_argument("--output", default="resting_theta.png", help="the figure to write")
 args = parser.parse_args()
@@ -46,7 +48,7 @@ else:
     info = mne.create_info(cap.split(), 50, "eeg")
     fwd = mne_mpls.make_template_forward(info)
     gain = fwd["sol"]["data"]
-    # In one group, the frontal rhythm doubles by the second session.
+    # In one group, a frontal theta rhythm doubles by the second session.
     groups = {f"S{i}": "slowing" if i < 8 else "stable" for i in range(16)}
     rng, recordings = np.random.default_rng(0), {s: [] for s in groups}
     for subject, sessions in recordings.items():
@@ -60,90 +62,69 @@ else:
         for frontal in (1, 2 if groups[subject] == "slowing" else 1):
             fields = np.hstack([rhythms.data * [frontal, 1], 0.7 * others])
             sizes = 2e-8 * rng.lognormal(0, 0.2, 42)  # each differs from day to day
-            waves = mne.filter.filter_data(rng.standard_normal((42, 1500)), 50, 4, 8)
+            waves = mne.filter.filter_data(rng.standard_normal((42, 1500)), 50, 4, 12)
+            waves[0] = mne.filter.filter_data(waves[0], 50, None, 7)
             sessions.append(mne.io.RawArray(fields * sizes @ waves, info))
 
 # %%
 # One call maps the cohort; add ``n_jobs=-1`` to use all cores. A subject's sessions
-# share one model, which does not know which is which, so their ratio can be tested.
+# share one model, which does not know which is which, so they can be compared. Each
+# test is corrected over the sources, and here also for the two frequencies.
 
-cohort = mne_mpls.compute_cohort_power_mpls(recordings, fwd, BANDS)
-changes = {}
-for subject, (first, second) in cohort.maps.items():
-    decibels = 10 * np.log10(second["theta"].data / first["theta"].data)
-    changes.setdefault(groups[subject], []).append(decibels.T)
-changes = {group: np.array(changes[group]) for group in sorted(changes)}
-everyone = np.concatenate(list(changes.values()))
-
-# %%
-# MNE's cluster statistics test the change in all subjects, and whether it differs
-# between the groups. Clusters are formed at p < 0.05.
-
-adjacency = mne_mpls.source_adjacency(cohort.forward)
-count = len(everyone)
-means = {group: own.mean(axis=0) for group, own in changes.items()}
-threshold = stats.t.isf(0.025, count - 1)
-result = mne.stats.spatio_temporal_cluster_1samp_test(
-    everyone, threshold, adjacency=adjacency, seed=np.random.default_rng(0)
+design = pd.DataFrame(
+    [(subject, groups[subject], session) for subject in groups for session in (1, 2)],
+    columns=["subject", "group", "session"],
 )
-tests = {"Change in all subjects": (everyone.mean(axis=0), *result[1:3])}
-if len(changes) > 1:
-    threshold = stats.f.isf(0.05, len(changes) - 1, count - len(changes))
-    result = mne.stats.spatio_temporal_cluster_test(
-        list(changes.values()),
-        threshold,
-        tail=1,
-        adjacency=adjacency,
-        seed=np.random.default_rng(0),
-    )
-    spread = np.ptp(list(means.values()), axis=0)
-    tests["Difference between groups"] = (spread, *result[1:3])
+names = sorted(set(groups.values()))
+panels = {}
+for method, label in METHODS.items():
+    cohort = mne_mpls.compute_cohort_power_mpls(recordings, fwd, FREQUENCIES, method)
+    if cohort.errors:
+        raise SystemExit(f"Some subjects could not be mapped: {cohort.errors}")
+    fwd = cohort.forward
+    for frequency in FREQUENCIES:
+        maps = [own[frequency] for subject in groups for own in cohort.maps[subject]]
+        verdicts = []
+        for effect, name in list(EFFECTS.items())[: len(names)]:
+            test = mne_mpls.stats.compare(maps, design, effect, src=fwd, normalize=True)
+            p = min(len(FREQUENCIES) * test.p_value, 1)
+            verdicts.append(
+                f"{name}: {'yes' if p < 0.05 else 'not shown'}, p = {p:.3f}"
+            )
+        title = f"{frequency}, {label}. {'. '.join(verdicts)}."
+        print(f"{title} (Tests of clusters.)")
+
+        power = np.array([stc.data for stc in maps])
+        decibels = 10 * np.log10(power[1::2] / power[::2])
+        member = np.array(list(groups.values()))
+        means = {name: decibels[member == name].mean(axis=0) for name in names}
+        panels[frequency, method] = title, means
 
 # %%
-# Draw each group's mean change, and then the size of each effect within its significant
-# clusters, with the regions of its peaks. A cluster shows that there is an effect, and
-# not where it ends.
+# Draw each group's mean change, with one colour scale for each frequency. A map is
+# evidence only where its title says that the test found an effect.
 
-
-def as_map(values: np.ndarray) -> mne.SourceEstimate:
-    """Put one value a source on the cortex."""
-    vertices = [space["vertno"] for space in cohort.forward["src"]]
-    return mne.SourceEstimate(values.reshape(-1, 1), vertices, 0, 1, "fsaverage")
-
-
-top = max(abs(mean).max() for mean in means.values())
-rows = [
-    (
-        mean,
-        dict(title=f"Group {group} (n = {len(changes[group])})", vmax=top, n_peaks=0),
-    )
-    for group, mean in means.items()
-]
-verdicts = []
-for name, (values, clusters, p_values) in tests.items():
-    found = [c for c, p in zip(clusters, p_values, strict=True) if p < 0.05]
-    smallest = f", smallest p = {min(p_values):.3f}" if len(clusters) else ""
-    verdicts.append(
-        f"{name}: {len(found)} of {len(clusters)} clusters significant{smallest}."
-    )
-    print(verdicts[-1])
-    shown = np.zeros_like(values)
-    for cluster in found:
-        own = np.zeros_like(values)
-        shown[cluster] = own[cluster] = values[cluster]
-        peaks = mne_mpls.find_peaks(as_map(own), cohort.forward, n_peaks=5)
-        regions = ", ".join(dict.fromkeys(str(peak.region) for peak in peaks))
-        print(f"  {len(cluster[1])} sources, with peaks in {regions}")
-    if found:
-        rows.append((shown, dict(title=name, outlines=True)))
-
-fig = plt.figure(figsize=(12, 2.6 * len(rows) + 0.8), layout="constrained")
-for part, (values, style) in zip(
-    fig.subfigures(len(rows), squeeze=False).flat, rows, strict=True
-):
-    style = dict(axes=part.subplots(1, len(VIEWS)), views=VIEWS, unit="dB") | style
-    mne_mpls.viz.plot_cortex(as_map(values), cohort.forward, **style)
-fig.suptitle(f"Theta power, session 2 over session 1 ({source})", parse_math=False)
-fig.supxlabel("\n".join(verdicts), fontsize="medium")
-fig.savefig(args.output, dpi=110)
+vertices = [space["vertno"] for space in fwd["src"]]
+fig = plt.figure(figsize=(6.5 * len(names), 2.3 * len(panels)), layout="constrained")
+rows = iter(fig.subfigures(len(panels)))
+for frequency in FREQUENCIES:
+    own = [panels[frequency, method] for method in METHODS]
+    top = max(abs(mean).max() for _, means in own for mean in means.values())
+    for title, means in own:
+        row = next(rows)
+        row.suptitle(title, fontweight="bold")
+        grid = row.subplots(1, len(names) * len(VIEWS)).reshape(len(names), -1)
+        for axes, (name, mean) in zip(grid, means.items(), strict=True):
+            mne_mpls.viz.plot_cortex(
+                mne.SourceEstimate(mean, vertices, 0, 1, "fsaverage"),
+                fwd,
+                views=VIEWS,
+                axes=axes,
+                unit="dB",
+                vmax=top,
+                title=f"Group {name} (n = {list(groups.values()).count(name)})",
+                n_peaks=0,
+            )
+fig.suptitle(f"Power in session 2 over session 1 ({source})", parse_math=False)
+fig.savefig(args.output, dpi=90)
 print(f"Wrote {args.output}")

@@ -22,20 +22,25 @@ from .problems import EXTENT_MM3, WeightedSites
 from .settings import Settings
 from .unknowns import Dense, Unknowns
 
-_BACKGROUND = 0.1
-_EYES = 4.0
-_DEPTH = 0.5
-_SHALLOW = 0.15
-_L1_DEPTH = 1.0
-_THRESHOLD = 2.0
-_ALPHAS = (0.15, 0.7)
-_WIDER = 4.0
-_WEAKEST, _MOST_COMPONENTS = 0.2, 6
+_DEPTH = 0.5  # the exponent at which a ridge's currents peak at a lone source
 
-_RIDGE_ALPHAS = (0.1, 1.0)
-_RIDGE_ERROR = 0.2
-_RIDGE_WHITE = 1.0
-_RIDGE_EYES = 1.0
+# With an L1 penalty
+_BACKGROUND = 0.06  # brain-like noise, as a share of the signal's power
+_EYES = 2.0  # times their measured covariance, as their topographies are rough
+_THRESHOLD = 2.0  # the L1 weight, in standard deviations of the errors
+_ALPHAS = (0.15, 0.7)
+_WIDER = 3.0  # the quadratic weight, over that of the paper's form
+# The quadratic penalty grows with depth by this exponent. It is above _DEPTH so that a
+# faint, broad field, which only a large and deep moment explains, cannot take the peak.
+_STIFFNESS = 0.85
+_WEAKEST, _MOST_COMPONENTS = 0.2, 6  # of the components that decide the support
+
+# With none. These are shares of the brain's power at the sensors.
+_NOISE, _MODEL_ERROR, _USUAL_EYES = 0.2, 0.4, 0.06
+_PLAIN_EYES = 0.1  # measured eyes count only for what they have beyond this
+_DENSE_CAP = 60  # more channels average the model's error no further
+_RIDGE_ALPHAS = (0.2, 1.0)
+_SHALLOWER = 0.15  # an exponent, for the same reason as _STIFFNESS
 _ROUNDS = 2
 
 
@@ -75,6 +80,7 @@ class Standardiser:
         modes = signal.modes
         whitener = inverse_root(np.eye(len(modes)) + modes @ others @ modes.T) @ modes
 
+        # Every source's gain gets unit norm, so the L1 penalty favours none.
         X = _turned(self._penalised, whitener)
         weights = self._depth_weights(X)
         X = weights @ X
@@ -102,7 +108,7 @@ class Standardiser:
             np.arange(len(X)),
             size * scales,
             alpha=float(alpha),
-            stiffness=cost ** (_DEPTH + _SHALLOW),
+            stiffness=cost**_STIFFNESS,
             dense=dense,
             turn=turn.T,
         )
@@ -135,17 +141,23 @@ class Standardiser:
 
     @cached_property
     def _ridge_parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The errors' covariance, the weights and the weighted gain of a ridge."""
+        """The errors' covariance, the weights and the weighted gain of a ridge.
+
+        The weights are taken in the metric that they themselves give the data, as in
+        eLORETA (Pascual-Marqui, 2007). Two rounds come close enough to that.
+        """
         design, K = self._unknowns.design, self._penalised
         eyes = flat(design.eyes).T @ flat(design.eyes) / max(len(design.eyes), 1)
-        errors = np.eye(design.rank) / design.rank + _RIDGE_WHITE * design.white
-        errors = _RIDGE_ERROR * (errors + _RIDGE_EYES * eyes) / 2
+        errors = _NOISE * np.eye(design.rank) / design.rank + _USUAL_EYES * eyes
+        errors += _MODEL_ERROR * max(1, design.rank / _DENSE_CAP) * design.white
         X = K / np.sqrt(row_norms(K).clip(1e-100))[:, None, None]
         for _ in range(_ROUNDS):
             brain = flat(X).T @ flat(X)
             whitener = inverse_root(brain / brain.trace() + errors)
             weights = self._depth_weights(_turned(K, whitener))
             X = weights @ K
+        damping = row_norms(weights)[:, None, None] ** -_SHALLOWER
+        X, weights = damping * X, damping * weights
         size = np.sqrt(np.vdot(X, X) / len(X))
         return errors, weights / size, X / size
 
@@ -158,12 +170,14 @@ class Standardiser:
         values, vectors = np.linalg.eigh(eyes / max(power - eyes.trace(), 0.01 * power))
         raised = np.linalg.inv(noisy_sensors(data, design.sensors))
         sensors = (raised @ raised.T - np.eye(design.rank)) / design.rank
-        return vectors * (values - 0.1).clip(0) @ vectors.T + _RIDGE_ERROR * sensors
+        return (
+            vectors * (values - _PLAIN_EYES).clip(0) @ vectors.T + 2 * _NOISE * sensors
+        )
 
     def _variables(
         self, X: np.ndarray, weights: np.ndarray, whitener: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, Dense]:
-        """Return the gain and scales of what is solved for, and of what is penalised."""
+        """Return the unknowns' gain and scales, and the variables that are penalised."""
         if not self._is_smooth:
             identity = sparse.eye_array(len(X), format="csr")
             return X, self._undo @ weights, Dense(X, identity)
