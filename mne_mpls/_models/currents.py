@@ -28,6 +28,7 @@ class Currents:
     converged: bool = True
     notes: tuple[str, ...] = ()  # warnings, for the caller to give once
     posteriors: tuple[Posterior, ...] = ()  # that the weights were learned from
+    standardised: bool = False
 
     def over(self, courses: np.ndarray) -> "Currents":
         """Return the same patterns with other time courses."""

@@ -110,6 +110,7 @@ class Model:
             float(iterate.gap),
             bool(iterate.gap <= tol),
             posteriors=posteriors,
+            standardised=self.is_standardised,
         )
         return replace(found, notes=_notes(found, data, noise))
 

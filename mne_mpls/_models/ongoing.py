@@ -30,14 +30,15 @@ _POOL_MM = 14.0  # neighbours pool their evidence over this width
 # Each step sharpens the map. Run to the end, they leave a few points that differ from
 # one half of a recording to the other.
 _STEPS = 4
-_MODEL_ERROR = 0.1  # of the brain's power, white at the sensors
+_MODEL_ERROR = 0.02  # of the brain's power, white at the sensors
 _EYE_ERROR = 0.3  # of the eyes' power, like that of the sources nearest to them
 _EYE_SENSOR_ERROR = 0.02  # of their power at each sensor, independent of the others
 _MOST_ROWS = 3000  # of the gain, from which the weights are learned
 _OUTLIER = 25.0  # times the median sensor's own variance, above which one is noisy
-# The shares of the power that they start from. What sensors are not allowed to keep to
-# themselves goes to the sources that only one sensor sees, on the rim of the cortex.
-_EYES, _SENSORS, _LEVEL = 0.05, 0.2, 0.01
+# Each sensor starts from this many times the median's. What sensors may not keep to
+# themselves goes to the sources that only one of them sees, on the rim of the cortex.
+_USUAL = 3.0
+_EYES, _LEVEL = 0.05, 0.01  # the shares of the power that they start from
 
 
 class OngoingModel:
@@ -107,7 +108,7 @@ class OngoingModel:
         strengths = row_norms(design.X) ** 2
         focal = np.full(len(strengths), 1 / strengths.sum())
         eyes = design.eyes * np.sqrt(_EYES / max(len(design.eyes), 1))
-        own = _SENSORS / len(sensors) + _outlying(design, F)
+        own = _own_variances(design, F)
         # A covariance that gives only the noise's shape has its level learned too.
         learns_level = design.has_noise_cov and data.noise is None
         level = _LEVEL / len(F) if learns_level else data.noise or 0.0
@@ -141,14 +142,14 @@ def _thin_out(points: np.ndarray, n_orientations: int) -> np.ndarray:
     return order[:: max(1, len(points) * n_orientations // _MOST_ROWS)]
 
 
-def _outlying(design: Design, F: np.ndarray) -> np.ndarray:
-    """Return the variance of each sensor beyond what a sound one has all to itself.
+def _own_variances(design: Design, F: np.ndarray) -> np.ndarray:
+    """Return the variance that each sensor starts from, as noise of its own.
 
-    That is the part which no other sensor predicts. Without this start, the sources
-    under a loose lead would take its noise before the lead does.
+    It follows the part of its signal which no other sensor predicts. A loose lead gets
+    all of that at once, or the sources under it would take its noise first.
     """
     alone = 1 / along(design.sensors, np.linalg.inv(F @ F.T + 0.01 * design.white))
-    return (alone - _OUTLIER * np.median(alone)).clip(0)
+    return _USUAL * np.median(alone) + (alone - _OUTLIER * np.median(alone)).clip(0)
 
 
 def _shape(X: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -55,7 +55,11 @@ class FitMPLS:
         The data, treated likewise, minus ``fitted``.
     settings : dict
         The options in force, with the solver that was used and where the noise came
-        from: ``"noise_cov"``, ``"baseline"`` or ``"guessed"``.
+        from: ``"noise_cov"``, ``"baseline"`` or ``"guessed"``. ``"standardised"`` is
+        true for a model with no learned weights, unless it has the paper's own form.
+    adaptive : bool
+        Whether the penalties' weights were learned from the data. If so, they largely
+        decide the map, which is then not that of the paper's model of this name.
     """
 
     method: str
@@ -72,6 +76,7 @@ class FitMPLS:
     residual: mne.Evoked = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     _certainty: Certainty | None = field(default=None, repr=False)
+    adaptive: bool = False
 
     @cached_property
     def peaks(self) -> list[Peak]:
@@ -124,8 +129,10 @@ def make_fit(
         fitted=parts[0],
         residual=parts[1],
         settings=settings.describe()
-        | dict(solver=first.solver, noise_cov=noise == "noise_cov", noise=noise),
+        | dict(solver=first.solver, noise_cov=noise == "noise_cov", noise=noise)
+        | dict(standardised=first.standardised),
         _certainty=certainty,
+        adaptive=settings.is_adaptive,
     )
 
 

@@ -132,11 +132,11 @@ def test_artefacts_are_not_put_on_the_cortex(pattern, raw, volume):
     data = raw.get_data()
     data += 8 * data.std() * np.outer(field, np.cos(2 * np.pi * 10 * T))
     spoiled = mne.io.RawArray(data, raw.info)
-    ours, loreta = (
-        compute_band_power_mpls(spoiled, volume, ALPHA, method)["alpha"]
-        for method in ("slasso", "loreta")
-    )
-    assert miss(ours, volume, OTHER) < 25 < miss(loreta, volume, OTHER)
+    for method in ("slasso", "nn_slasso", "loreta", "enet_l"):
+        stc = compute_band_power_mpls(spoiled, volume, ALPHA, method)["alpha"]
+        assert miss(stc, volume, OTHER) < 25
+    unguarded = compute_band_power_mpls(spoiled, volume, ALPHA, "loreta", depth=0.3)
+    assert miss(unguarded["alpha"], volume, OTHER) > 25
 
 
 def test_options_of_the_sparse_model_give_that_model(raw, volume):

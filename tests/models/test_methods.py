@@ -169,7 +169,8 @@ def test_a_noisy_electrode_is_not_taken_for_a_source(volume):
     noise = np.random.default_rng(1).standard_normal(60)
     evoked.data[evoked.ch_names.index("T8")] += 2 * np.abs(evoked.data).max() * noise
     assert miss(apply_inverse_mpls(evoked, volume), volume) < 20
-    assert miss(apply_inverse_mpls(evoked, volume, adaptive=False), volume) > 50
+    unguarded = apply_inverse_mpls(evoked, volume, adaptive=False, depth=0.8)
+    assert miss(unguarded, volume) > 50
 
 
 def test_two_sources_keep_their_time_courses(volume):
