@@ -3,25 +3,27 @@
 import numpy as np
 
 from .._utils.arrays import flat, row_norms
+from .design import Design
 from .errors import Signal
-from .unknowns import Unknowns
 
 _STEPS = 6
+_MOST_ROWS = 1500  # of the gain, that compete with the eyes
 _EYES = 0.01  # the share of the signal's power that each version starts from
 
 
-def measure_eyes(unknowns: Unknowns, signal: Signal) -> np.ndarray:
+def measure_eyes(design: Design, signal: Signal) -> np.ndarray:
     """Return the eyes' covariance, in the design's units.
 
     Each step multiplies a part's variance by the power that the data have along its
-    topography, over the power that all parts together lead one to expect there. The
-    candidate dipoles take part so that a frontal source is not taken for the eyes.
+    topography, over the power that all parts together lead one to expect there. A
+    sample of the sources takes part so that a frontal source is not taken for the eyes.
     What they find is discarded.
     """
-    eyes = unknowns.design.eyes
+    eyes = design.eyes
     if not len(eyes):  # MEG alone
-        return np.zeros_like(unknowns.design.white)
-    X, F = unknowns.dipoles @ signal.modes.T, signal.F / np.sqrt(signal.n_columns)
+        return np.zeros_like(design.white)
+    X = design.X[:: max(1, len(flat(design.X)) // _MOST_ROWS)]
+    X, F = X @ signal.modes.T, signal.F / np.sqrt(signal.n_columns)
     seen = eyes @ signal.modes.T
     found = seen * np.sqrt(_EYES * signal.variance)
     variances = np.full(len(X), signal.variance / len(X))

@@ -149,7 +149,9 @@ def _own_variances(design: Design, F: np.ndarray) -> np.ndarray:
     all of that at once, or the sources under it would take its noise first.
     """
     alone = 1 / along(design.sensors, np.linalg.inv(F @ F.T + 0.01 * design.white))
-    return _USUAL * np.median(alone) + (alone - _OUTLIER * np.median(alone)).clip(0)
+    usual = np.median(alone)
+    start = _LEVEL / len(alone) + _USUAL * max(usual - _LEVEL / len(F), 0)
+    return start + (alone - _OUTLIER * usual).clip(0)
 
 
 def _shape(X: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ _BACKGROUND = 0.06  # brain-like noise, as a share of the signal's power
 _EYES = 2.0  # times their measured covariance, as their topographies are rough
 _THRESHOLD = 2.0  # the L1 weight, in standard deviations of the errors
 _ALPHAS = (0.15, 0.7)
-_WIDER = 3.0  # the quadratic weight, over that of the paper's form
+_WIDER = 1.5  # the quadratic weight, over that of the paper's form
 # The quadratic penalty grows with depth by this exponent. It is above _DEPTH so that a
 # faint, broad field, which only a large and deep moment explains, cannot take the peak.
 _STIFFNESS = 0.85
@@ -40,7 +40,6 @@ _NOISE, _MODEL_ERROR, _USUAL_EYES = 0.2, 0.4, 0.06
 _PLAIN_EYES = 0.1  # measured eyes count only for what they have beyond this
 _DENSE_CAP = 60  # more channels average the model's error no further
 _RIDGE_ALPHAS = (0.2, 1.0)
-_SHALLOWER = 0.15  # an exponent, for the same reason as _STIFFNESS
 _ROUNDS = 2
 
 
@@ -75,7 +74,7 @@ class Standardiser:
     def _sparse(self, data: Observation) -> WeightedSites:
         unknowns, settings = self._unknowns, self._settings
         signal = isolate_signal(unknowns, data)
-        others = _EYES * measure_eyes(unknowns, signal)
+        others = _EYES * measure_eyes(unknowns.design, signal)
         others += _BACKGROUND * signal.n_columns * signal.variance * self._brain
         modes = signal.modes
         whitener = inverse_root(np.eye(len(modes)) + modes @ others @ modes.T) @ modes
@@ -156,8 +155,6 @@ class Standardiser:
             whitener = inverse_root(brain / brain.trace() + errors)
             weights = self._depth_weights(_turned(K, whitener))
             X = weights @ K
-        damping = row_norms(weights)[:, None, None] ** -_SHALLOWER
-        X, weights = damping * X, damping * weights
         size = np.sqrt(np.vdot(X, X) / len(X))
         return errors, weights / size, X / size
 
@@ -165,7 +162,7 @@ class Standardiser:
         """Return the eyes and sensors that stand out, for a brain of unit power."""
         design = self._unknowns.design
         signal = isolate_signal(self._unknowns, data)
-        eyes = measure_eyes(self._unknowns, signal) * signal.n_columns
+        eyes = measure_eyes(design, signal) * signal.n_columns
         power = np.vdot(data.F, data.F)
         values, vectors = np.linalg.eigh(eyes / max(power - eyes.trace(), 0.01 * power))
         raised = np.linalg.inv(noisy_sensors(data, design.sensors))
