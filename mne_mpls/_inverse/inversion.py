@@ -8,7 +8,7 @@ import numpy as np
 from .._models.currents import Currents
 from .._models.design import Design
 from .._models.model import Model
-from .._models.ongoing import OngoingModel
+from .._models.ongoing import OngoingModel, ongoing_model
 from .._models.settings import Settings
 from .._models.unknowns import Unknowns
 from .._models.window import solve_window
@@ -35,7 +35,7 @@ class Inversion:
 
     def ongoing_model(self) -> Model | OngoingModel:
         """Return the model for rhythms, continuous data and trials taken together."""
-        kind = OngoingModel if self.settings.has_background else Model
+        kind = ongoing_model if self.settings.has_background else Model
         return kind(self.design, self.settings)
 
     def solve(self, nave: float, windows: list[np.ndarray]) -> list[list[Currents]]:

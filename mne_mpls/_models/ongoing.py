@@ -7,6 +7,8 @@ default's solution is linear in the data. The other methods with learned weights
 their own penalties and signs on the focal part (see ``focal``).
 """
 
+import weakref
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -29,7 +31,7 @@ _BACKGROUND = 0.3  # its share of the brain's power at the sensors, as expected 
 _POOL_MM = 14.0  # neighbours pool their evidence over this width
 # Each step sharpens the map. Run to the end, they leave a few points that differ from
 # one half of a recording to the other.
-_STEPS = 4
+_STEPS = 3
 _MODEL_ERROR = 0.02  # of the brain's power, white at the sensors
 _EYE_ERROR = 0.3  # of the eyes' power, like that of the sources nearest to them
 _EYE_SENSOR_ERROR = 0.02  # of their power at each sensor, independent of the others
@@ -37,7 +39,7 @@ _MOST_ROWS = 3000  # of the gain, from which the weights are learned
 _OUTLIER = 25.0  # times the median sensor's own variance, above which one is noisy
 # Each sensor starts from this many times the median's. What sensors may not keep to
 # themselves goes to the sources that only one of them sees, on the rim of the cortex.
-_USUAL = 3.0
+_USUAL = 2.5
 _EYES, _LEVEL = 0.05, 0.01  # the shares of the power that they start from
 
 
@@ -134,6 +136,19 @@ class OngoingModel:
             own = own * np.maximum(np.sqrt(excess), excess / 4)
             level *= seen.trace() / precision.trace() if learns_level else 1.0
         return focal, _BACKGROUND * brain, precision
+
+
+_last: dict[int, OngoingModel] = {}  # by the id of its design, while that lives
+
+
+def ongoing_model(design: Design, settings: Settings) -> OngoingModel:
+    """Return the model. The last is kept, since one recording asks for it often."""
+    model = _last.get(id(design))
+    if model is None or model.settings != settings:
+        _last.clear()
+        model = _last[id(design)] = OngoingModel(design, settings)
+        weakref.finalize(design, _last.pop, id(design), None)
+    return model
 
 
 def _thin_out(points: np.ndarray, n_orientations: int) -> np.ndarray:

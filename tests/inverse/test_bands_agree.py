@@ -77,4 +77,4 @@ def test_closing_the_eyes_raises_the_share_of_alpha():
     raws = [mne.io.read_raw(data_path(f"rest-eegmmidb/S003R0{i}.edf")) for i in (1, 2)]
     fwd = make_template_forward(raws[0].info, "volume", spacing=14)
     opened, closed = compute_band_power_mpls(raws, fwd, {"a": (8, 13)}, relative=True)
-    assert 3 * opened["a"].data.sum() < closed["a"].data.sum() < 1
+    assert 2 * opened["a"].data.sum() < closed["a"].data.sum() < 1

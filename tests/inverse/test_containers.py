@@ -69,7 +69,7 @@ def test_epochs_equal_their_evokeds(n_jobs, preload, raw, volume):
     "options",
     [
         dict(support="window"),
-        dict(method="nn_slasso"),
+        dict(method="nn_slasso", support="window"),
         dict(method="lasso", support="sample", alpha=0.3),
     ],
 )

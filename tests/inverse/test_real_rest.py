@@ -33,7 +33,10 @@ def test_blinks_stay_off_the_frontal_pole(kind):
     raw = mne.io.read_raw(data_path("rest-eegmmidb/S003R01.edf"))
     fwd = make_template_forward(raw.info, kind)
     pole = read_sources(fwd).mni()[:, 1] > 45
-    ours, loreta = (power(raw, fwd, m, (1, 4)) for m in ("slasso", "loreta"))
+    ours = power(raw, fwd, "slasso", (1, 4))
+    # With a depth exponent, LORETA has the paper's form, which knows no eyes.
+    maps = compute_band_power_mpls(raw, fwd, {"delta": (1, 4)}, "loreta", depth=0.3)
+    loreta = maps["delta"].data[:, 0]
     assert ours[pole].sum() / ours.sum() < 0.5 * loreta[pole].sum() / loreta.sum()
     assert not pole[ours.argmax()] and pole[loreta.argmax()]
 

@@ -71,8 +71,7 @@ def test_lone_sources_are_placed_at_any_depth(method, volume):
 
 def test_a_ridge_with_a_given_alpha_is_linear_whatever_the_data(evoked, volume):
     noisy = evoked.copy()
-    noisy.data[:] = 0
-    noisy.data[evoked.ch_names.index("T8")] = 9 * evoked.data.max() * np.arange(3)
+    noisy.data[evoked.ch_names.index("T8")] += 9 * evoked.data.max() * np.arange(3)
     a, b, both = (
         apply_inverse_mpls(one, volume, "ridge_l", alpha=0.1, pick_ori="vector")
         for one in (evoked, noisy, mne.combine_evoked([evoked, noisy], [1, 1]))
