@@ -73,7 +73,7 @@ class Standardiser:
 
     def _sparse(self, data: Observation) -> WeightedSites:
         unknowns, settings = self._unknowns, self._settings
-        signal = isolate_signal(unknowns, data)
+        signal = isolate_signal(self._uniform, data)
         others = _EYES * measure_eyes(unknowns.design, signal)
         others += _BACKGROUND * signal.n_columns * signal.variance * self._brain
         modes = signal.modes
@@ -161,7 +161,7 @@ class Standardiser:
     def _standing_out(self, data: Observation) -> np.ndarray:
         """Return the eyes and sensors that stand out, for a brain of unit power."""
         design = self._unknowns.design
-        signal = isolate_signal(self._unknowns, data)
+        signal = isolate_signal(self._uniform, data)
         eyes = measure_eyes(design, signal) * signal.n_columns
         power = np.vdot(data.F, data.F)
         values, vectors = np.linalg.eigh(eyes / max(power - eyes.trace(), 0.01 * power))
@@ -195,8 +195,16 @@ class Standardiser:
         return self._unknowns.blur.solve(self._gain) if self._is_smooth else self._gain
 
     @cached_property
+    def _uniform(self) -> Unknowns:
+        """The unknowns, with a model error that is alike for all sources.
+
+        The part that follows the map hides the very slopes by which a peak is placed.
+        """
+        return Unknowns(replace(self._unknowns.design, variation=None), self._settings)
+
+    @cached_property
     def _brain(self) -> np.ndarray:
-        strengths, modes = self._unknowns.spectrum
+        strengths, modes = self._uniform.spectrum
         return modes * strengths @ modes.T / strengths.sum()
 
 
