@@ -21,9 +21,12 @@ class AlphaSearch:
     at_edge: bool = False
 
 
-def by_criterion(problem: Problem, criterion: str, n_columns: int) -> AlphaSearch:
-    """Minimise GCV, AIC or BIC."""
+def by_criterion(
+    problem: Problem, criterion: str, n_columns: int, largest: float
+) -> AlphaSearch:
+    """Minimise GCV, AIC or BIC, over the values of alpha up to ``largest``."""
     grid = _RIDGE if problem.is_quadratic else _SPARSE
+    grid = grid[grid < 1.001 * largest]
     problems = (problem.scaled(alpha) for alpha in grid)
     best, solution, scores, _ = scan(
         problems,

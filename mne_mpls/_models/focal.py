@@ -15,7 +15,7 @@ from .problems import WeightedSites, pose_problems
 from .settings import Settings
 from .unknowns import Unknowns
 
-_THRESHOLD = 0.45  # of the reference's largest amplitude, that the L1 penalty takes off
+_THRESHOLD = 0.5  # of the reference's largest amplitude, that the L1 penalty takes off
 _MOST_COMPONENTS = 5  # that decide the support
 
 

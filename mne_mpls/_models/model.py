@@ -199,7 +199,9 @@ class Model:
             n_columns = problem.Y.shape[1]
             if is_whole and len(problem.Y) == n:
                 n_columns = max(n_columns, round(n_samples))
-            return by_criterion(problem, alpha, n_columns)
+            # With a larger alpha, a standardised ridge's weights would sink the peak.
+            largest = 1.0 if self.is_standardised else np.inf
+            return by_criterion(problem, alpha, n_columns, largest)
         # Components that were set aside took their share of the noise with them.
         left = max(n * noise - (1 - energy), n * noise * min(columns / n_samples, 1))
         return by_discrepancy(problem, left + _UNEXPLAINED * max(energy - left, 0))

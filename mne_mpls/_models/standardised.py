@@ -67,7 +67,7 @@ class Standardiser:
 
     def ridge_design(self) -> Design:
         """Return the design in the variables that a ridge penalises."""
-        design, (_, weights, X) = self._unknowns.design, self._ridge_parts
+        design, (weights, X) = self._unknowns.design, self._ridge_weights
         axes = design.axes @ self._undo @ weights
         return replace(design, X=X, axes=axes, depth_weights=None)
 
@@ -113,8 +113,8 @@ class Standardiser:
         )
 
     def _ridge(self, data: Observation, noise: float) -> WeightedSites:
-        errors, weights, X = self._ridge_parts
         # With a given alpha, a ridge is one linear operator whatever the data.
+        errors, (weights, X) = self._errors, self._ridge_weights
         if isinstance(self._settings.alpha, str):
             errors = errors + self._standing_out(data)
         whitener = inverse_root(errors)
@@ -139,24 +139,29 @@ class Standardiser:
         )
 
     @cached_property
-    def _ridge_parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The errors' covariance, the weights and the weighted gain of a ridge.
+    def _errors(self) -> np.ndarray:
+        """The covariance of what a ridge leaves unexplained in any data."""
+        design = self._unknowns.design
+        eyes = flat(design.eyes).T @ flat(design.eyes) / max(len(design.eyes), 1)
+        errors = _NOISE * np.eye(design.rank) / design.rank + _USUAL_EYES * eyes
+        return errors + _MODEL_ERROR * max(1, design.rank / _DENSE_CAP) * design.white
+
+    @cached_property
+    def _ridge_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights and the weighted gain of a ridge.
 
         The weights are taken in the metric that they themselves give the data, as in
         eLORETA (Pascual-Marqui, 2007). Two rounds come close enough to that.
         """
-        design, K = self._unknowns.design, self._penalised
-        eyes = flat(design.eyes).T @ flat(design.eyes) / max(len(design.eyes), 1)
-        errors = _NOISE * np.eye(design.rank) / design.rank + _USUAL_EYES * eyes
-        errors += _MODEL_ERROR * max(1, design.rank / _DENSE_CAP) * design.white
+        K = self._penalised
         X = K / np.sqrt(row_norms(K).clip(1e-100))[:, None, None]
         for _ in range(_ROUNDS):
             brain = flat(X).T @ flat(X)
-            whitener = inverse_root(brain / brain.trace() + errors)
+            whitener = inverse_root(brain / brain.trace() + self._errors)
             weights = self._depth_weights(_turned(K, whitener))
             X = weights @ K
         size = np.sqrt(np.vdot(X, X) / len(X))
-        return errors, weights / size, X / size
+        return weights / size, X / size
 
     def _standing_out(self, data: Observation) -> np.ndarray:
         """Return the eyes and sensors that stand out, for a brain of unit power."""
@@ -174,7 +179,7 @@ class Standardiser:
     def _variables(
         self, X: np.ndarray, weights: np.ndarray, whitener: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, Dense]:
-        """Return the unknowns' gain and scales, and the variables that are penalised."""
+        """Return the unknowns' gain and scales, and the penalised variables."""
         if not self._is_smooth:
             identity = sparse.eye_array(len(X), format="csr")
             return X, self._undo @ weights, Dense(X, identity)
