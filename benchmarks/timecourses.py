@@ -21,6 +21,7 @@ from timing import RESULTS, once, peak_memory, write_table
 import mne_mpls
 from mne_mpls import make_template_forward as forward
 from mne_mpls._inverse.region_spectra import compute_region_spectra
+from mne_mpls._sources.atlases import label_sources
 from mne_mpls._sources.regions import find_regions
 from mne_mpls._sources.sources import read_sources
 
@@ -68,6 +69,12 @@ def waveforms() -> Iterator[tuple]:
     background = raw.get_data([name.lower() for name in info.ch_names])
     inverse = mne_mpls.make_inverse_mpls(info, forward(info))
     times = np.arange(-32, 64) / info["sfreq"]
+    names = label_sources(read_sources(inverse), None, None).names
+
+    def peaks_of(evoked: mne.Evoked, tmin: float, tmax: float) -> list[mne_mpls.Peak]:
+        stc = mne_mpls.apply_inverse_mpls(evoked, inverse, tmin=tmin, tmax=tmax)
+        return mne_mpls.find_peaks(stc, inverse)
+
     for width in (0.012, 0.02):
         truth, scores = np.exp(-(((times - [[0.15], [0.17]]) / width) ** 2) / 2), []
         for _ in range(20):
@@ -79,14 +86,28 @@ def waveforms() -> Iterator[tuple]:
             noise = random_average(background, len(times), rng)
             signal *= 10 * (noise - noise.mean(axis=0)).std() / signal.std(axis=0).max()
             evoked = mne.EvokedArray(signal + noise, info, times[0])
-            peaks = mne_mpls.apply_inverse_mpls(
-                evoked, inverse, tmin=0.13, tmax=0.19, return_fit=True
-            )[1].peaks
-            found = mne_mpls.extract_label_time_course_mpls(evoked, inverse, peaks).data
-            nearest = cdist([first, second], [p.mni for p in peaks]).argmin(axis=1)
-            scores += list(abs(np.corrcoef(found[nearest], truth).diagonal(2)))
-        share = np.mean(np.array(scores) >= 0.9)
-        yield f"{1000 * width:g} ms", f"{np.median(scores):.2f}", f"{share:.0%}"
+            together = peaks_of(evoked, 0.13, 0.19)
+            nearest = cdist([first, second], [p.mni for p in together]).argmin(axis=1)
+            choices = (
+                [together[i] for i in nearest],
+                [peaks_of(evoked, 0.13, 0.15)[0], peaks_of(evoked, 0.17, 0.19)[0]],
+            )
+            extract = partial(mne_mpls.extract_label_time_course_mpls, evoked, inverse)
+            found = [extract(peaks).data for peaks in choices]
+            own = names[cdist([first, second], places).argmin(axis=1)]
+            found.append(
+                extract(sorted(set(own))).data[np.unique(own).searchsorted(own)]
+            )
+            scores += list(
+                np.transpose([abs(np.corrcoef(x, truth).diagonal(2)) for x in found])
+            )
+        yield (
+            f"{1000 * width:g} ms",
+            *(
+                f"{np.median(own):.2f}, {np.mean(own >= 0.9):.0%}"
+                for own in np.transpose(scores)
+            ),
+        )
 
 
 def aperiodic() -> Iterator[tuple]:
@@ -191,7 +212,13 @@ def pictures() -> None:
 
 TABLES = dict(
     components=(components, "High-pass", "Baseline of 0.1 s", "0.2 s", "0.5 s"),
-    waveforms=(waveforms, "Width (SD)", "Median correlation", "0.9 or more"),
+    waveforms=(
+        waveforms,
+        "Width (SD)",
+        "Peaks, one window",
+        "A window each",
+        "Regions",
+    ),
     aperiodic=(aperiodic, "", "Spectra", "Median difference", "90% within", "r"),
     induced=(
         *(induced, "", "Largest fall (dB)", "From a hand area (mm)", "Time (s)"),
