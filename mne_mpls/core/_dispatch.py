@@ -8,6 +8,7 @@ import numpy as np
 from .._utils.arrays import row_norms, times
 from .._utils.checks import check_option
 from ._amnr.pivoting import pivot
+from ._amnr.prior import suits_prior, with_prior
 from ._amnr.proximal import proximal
 from ._amnr.rows import Matrix
 from ._amnr.swapping import swap_active_sets
@@ -25,7 +26,6 @@ MAX_ITER = 50_000
 # With more active sites, grouped or scalar, first-order steps beat dense Newton steps.
 _DENSE_SITES = {False: 200, True: 700}
 _ROUGH, _SMALL = 1e-3, 150  # the gap, and the coefficients, above which to split
-_CONDITION = 3000.0
 _UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
 
 
@@ -122,23 +122,15 @@ def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterat
         if solution.gap <= tol:
             return solution
         B, swaps = solution.B, solution.n_iter
-    elif problem.holds_q and _is_well_conditioned(problem):
+    elif suits_prior(problem):
         # A prior has already chosen the sites, so a working set would save nothing.
-        solution = proximal(problem, B, tol, min(max_iter, 2000))
+        solution = with_prior(problem, B, tol, min(max_iter, 500))
         if solution.gap <= tol:
             return solution
     # Scalar steps work on the whole set at once; the others pick within it.
     batch = 30 if problem.is_scalar and problem.Q is None else 200
     solution = on_working_set(_lasso_step, problem, B, tol, max_iter - swaps, batch)
     return replace(solution, n_iter=solution.n_iter + swaps)
-
-
-def _is_well_conditioned(problem: Problem) -> bool:
-    """Tell whether Q keeps the curvature so even that a few hundred steps will do."""
-    if problem.Q is None:
-        return False
-    least = (2 * problem.Q.diagonal() - abs(problem.Q).sum(axis=1)).min()  # Gershgorin
-    return bool(problem.scales @ problem.scales < _CONDITION * least)
 
 
 def _lasso_step(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterate:
