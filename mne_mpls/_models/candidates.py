@@ -6,8 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from .._utils.arrays import row_norms
+
 _SPACING_MM = 11.0  # the errors of any head model blur more than this
 _MIDLINE_MM = 12.0  # nearer to it, a source and its mirror image are one
+_BLOCK = 2**16  # distances that are worked on at once
 
 
 @dataclass(frozen=True)
@@ -23,21 +26,23 @@ class Candidates:
 
 def choose_candidates(points: np.ndarray) -> Candidates:
     """Thin out sources, given in mm in the head frame, where x = 0 is the midline."""
-    tree, covered = KDTree(points), np.zeros(len(points), bool)
+    tree, covered = KDTree(points, balanced_tree=False), np.zeros(len(points), bool)
     # The fiducials miss the brain's midline by a little.
     across = points[:, 0] - np.clip(points[:, 0].mean(), -3, 3)
-    miss, twin = tree.query(points - np.outer(2 * across, [1, 0, 0]))
-    lateral = (across > _MIDLINE_MM) & (miss < _SPACING_MM)
-    right = _cover(tree, np.flatnonzero(lateral), covered)
+    lateral, twin = across > _MIDLINE_MM, np.zeros(len(points), int)
+    mirrored = (points - np.outer(2 * across, [1, 0, 0]))[lateral]
+    miss, twin[lateral] = tree.query(mirrored, distance_upper_bound=_SPACING_MM)
+    lateral[lateral] = miss < _SPACING_MM
+    right = _cover(points, lateral, covered)
     for near in tree.query_ball_point(points[twin[right]], _SPACING_MM):
         covered[near] = True
-    rest = _cover(tree, np.arange(len(points)), covered)
+    rest = _cover(points, ~covered, covered)
     index = np.concatenate([right, twin[right], rest])
 
     kernel = gaussian(points[index], points, _SPACING_MM / 2)
     share = kernel @ (1 / kernel.sum(axis=0)) / len(points)
-    around = sparse.diags_array(1 / kernel.sum(axis=1)) @ kernel
-    return Candidates(around @ points, len(right), share, around.tocsr())
+    kernel.data /= kernel.sum(axis=1).repeat(np.diff(kernel.indptr))
+    return Candidates(kernel @ points, len(right), share, kernel)
 
 
 def gaussian(
@@ -45,20 +50,38 @@ def gaussian(
 ) -> sparse.csr_array:
     """Return a bell around each centre, lowered to reach zero at three widths."""
     widths = np.broadcast_to(width, len(centers))
-    near = KDTree(centers).sparse_distance_matrix(
-        KDTree(points), 3 * widths.max(), output_type="ndarray"
-    )
-    values = np.exp(-((near["v"] / widths[near["i"]]) ** 2) / 2) - np.exp(-4.5)
+    scaled = _from(centers) / widths[:, None] ** 2
+    powers, step = _powers(points), max(1, _BLOCK // len(points))
+    cells, squares = [np.empty(0, int)], [np.empty(0)]
+    for start in range(0, len(centers), step):
+        block = (scaled[start : start + step] @ powers).ravel()
+        near = np.flatnonzero(block < 9)
+        cells.append(near + start * len(points))
+        squares.append(block[near])
+    places = np.concatenate(cells)
+    starts = places.searchsorted(len(points) * np.arange(len(centers) + 1))
+    values = (np.exp(-np.concatenate(squares) / 2) - np.exp(-4.5)).clip(0)
     shape = len(centers), len(points)
-    return sparse.csr_array((values.clip(0), (near["i"], near["j"])), shape=shape)
+    return sparse.csr_array((values, places % len(points), starts), shape=shape)
 
 
-def _cover(tree: KDTree, allowed: np.ndarray, covered: np.ndarray) -> np.ndarray:
-    """Take each point that is not yet near a taken one, and mark those near it."""
-    taken = []
-    for i in allowed:
-        if not covered[i]:
-            taken.append(i)
-            # The margin keeps rounding from deciding, on a grid of this very spacing.
-            covered[tree.query_ball_point(tree.data[i], 0.999 * _SPACING_MM)] = True
+def _from(centers: np.ndarray) -> np.ndarray:
+    """Return rows that give squared distances, as their products with ``_powers``."""
+    squares = (centers**2).sum(axis=1)
+    return np.column_stack([-2 * centers, squares, np.ones(len(centers))])
+
+
+def _powers(points: np.ndarray) -> np.ndarray:
+    return np.vstack([points.T, np.ones(len(points)), row_norms(points) ** 2]).copy()
+
+
+def _cover(points: np.ndarray, allowed: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    """Take each allowed point that is not near a taken one, and mark those near it."""
+    rows, powers = _from(points), _powers(points)
+    taken, waiting = [], allowed & ~covered
+    while waiting[i := int(waiting.argmax())]:
+        taken.append(i)
+        # The margin keeps rounding from deciding, on a grid of this very spacing.
+        covered |= rows[i] @ powers < (0.999 * _SPACING_MM) ** 2
+        waiting = allowed > covered
     return np.array(taken, int)

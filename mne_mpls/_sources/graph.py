@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from .._models.graph import Graph
+from .._utils.arrays import row_norms
 from .._utils.spacing import grid_spacing
 from .sources import ForwardLike, as_forward
 
@@ -41,7 +42,7 @@ def make_graph(src: mne.SourceSpaces) -> Graph:
         points = 1000 * space["rr"][space["vertno"]]
         on_surface = space["type"] == "surf"
         pairs = _mesh_edges(space) if on_surface else _nearby_edges(points)
-        lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+        lengths = row_norms(points.take(pairs[:, 0], 0) - points.take(pairs[:, 1], 0))
         spacing = max(float(np.median(lengths)), 0.1) if len(pairs) else 10.0
         pairs = pairs[lengths < 4 * spacing]  # no bridges over excluded regions
         edges.append(start + pairs)
@@ -90,7 +91,9 @@ def _sides(triangles: np.ndarray) -> np.ndarray:
 
 def _unique(pairs: np.ndarray) -> np.ndarray:
     """Keep each pair of distinct sources once; −1 marks a vertex that is no source."""
-    low, high = np.sort(pairs.astype(np.int64), axis=1).T
+    first, second = pairs.astype(np.int64).T
+    low, high = np.minimum(first, second), np.maximum(first, second)
     size = high.max(initial=0) + 1
-    keys = np.unique((low * size + high)[(low >= 0) & (low != high)])
+    keys = np.sort((low * size + high)[(low >= 0) & (low != high)])
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # several times quicker than np.unique
     return np.column_stack(np.divmod(keys, size))

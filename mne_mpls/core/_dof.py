@@ -63,7 +63,10 @@ def _equations_at(problem: Problem, B: np.ndarray) -> NormalEquations:
         term.lam / _sizes(norm, largest)[1]
         for term, norm in zip(problem.terms, norms, strict=True)
     ]
-    return NormalEquations(problem.X, curvature(problem, weights))
+    Omega = curvature(problem, weights)
+    if problem.holds_q:  # a prior needs no damping, and then no steps to undo it
+        return NormalEquations(problem.X, Omega, floor=1e-14)
+    return NormalEquations(problem.X, Omega)
 
 
 def _linear_trace(problem: Problem, B: np.ndarray) -> float:
