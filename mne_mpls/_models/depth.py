@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._utils.small_matrices import small_eigenvalues, with_eigenvalues
+
 # Weighting stops at these fractions of a source's strongest orientation and of the
 # typical source, in power. Otherwise what the sensors can hardly see, such as radial
 # currents in MEG, would be blown up.
@@ -14,12 +16,14 @@ def depth_weights(K: np.ndarray, depth: float) -> np.ndarray:
     p, o, _ = K.shape
     if not depth:
         return np.tile(np.eye(o), (p, 1, 1))
-    power, vectors = np.linalg.eigh(K @ K.transpose(0, 2, 1))
-    power /= np.median(power[:, -1]) or power.max() or 1.0
-    strongest = power[:, -1:].clip(_WEAKEST_SOURCE)
+    gram = np.einsum("pin,pjn->ijp", K, K, order="C")
+    gram /= gram.max() or 1.0
+    values = small_eigenvalues(gram)
+    power = values / (np.median(values[0]) or values.max() or 1.0)
+    strongest = power[0].clip(_WEAKEST_SOURCE)
     weights = np.maximum(power, _WEAKEST_ORIENTATION * strongest) ** (-depth / 2)
     # A source close to a vertex of a coarse BEM has a gain that is far too large, and
     # with partial weighting it would take the peak of most maps.
     left = strongest ** ((1 - depth) / 2)
     weights *= np.minimum(np.quantile(left, 0.95) / left, 1)
-    return (vectors * weights[:, None]) @ vectors.transpose(0, 2, 1)
+    return with_eigenvalues(gram, values, weights).transpose(2, 0, 1).copy()

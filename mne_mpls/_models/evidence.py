@@ -16,6 +16,9 @@ import numpy as np
 
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 _CORRELATION = 0.8  # between the moments of a mirrored pair
+# Up to this power of a dipole over the errors, single precision leaves H three digits
+# at the very worst, which is far more than the chains resolve. It halves the time.
+_SINGLE_PRECISION = 1e4
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,16 @@ class Atoms:
         dipoles = dipoles.copy()
         dipoles[self._left] *= _MIRROR[:, None]
         right, left = dipoles[self._right], dipoles[self._left]
-        self._rows = dipoles.transpose(2, 1, 0).reshape(dipoles.shape[2], -1).copy()
-        self._gram = np.einsum("pin,pjn->ijp", dipoles, dipoles)
-        self._cross = np.einsum("pin,pjn->ijp", left, right)
+        gram = dipoles @ dipoles.transpose(0, 2, 1)
+        kind = np.float32 if gram.max() < _SINGLE_PRECISION else np.float64
+        rows = dipoles.transpose(2, 1, 0).astype(kind, order="C")
+        self._rows = rows.reshape(len(rows), -1)
+        self._gram, self._cross = (
+            blocks.transpose(1, 2, 0).astype(kind, order="C")
+            for blocks in (gram, right @ left.transpose(0, 2, 1))
+        )
         prior = np.array([[1, _CORRELATION], [_CORRELATION, 1]])
-        self._precision = np.linalg.inv(prior)
+        self._precision = np.linalg.inv(prior).astype(kind)
         self._pair_log_det = 3 * np.linalg.slogdet(prior)[1]
         root = np.kron(np.linalg.cholesky(prior).T, np.eye(3))
         # The last atom is no source at all.
@@ -56,33 +64,29 @@ class Atoms:
         """Try every atom beside those ``present``, of shape (chains, others)."""
         U = self._explained_by(present)
         residual = F.T - (F.T @ U.transpose(0, 2, 1)) @ U  # (M⁻¹F)ᵀ
-        both = np.concatenate([U, residual], axis=1)
+        both = np.concatenate([U, residual], axis=1, dtype=self._rows.dtype)
         products = both.reshape(-1, len(F)) @ self._rows
         products = products.reshape(*both.shape[:2], 3, -1).transpose(2, 1, 0, 3)
         T, pull = products[:, : U.shape[1]], products[:, U.shape[1] :]
 
-        def overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return np.einsum("rcp,rcp->cp", a, b)
-
         R, L, precision = self._right, self._left, self._precision
-        own = [
-            [self._gram[i, j] - overlap(T[i], T[j]) for j in range(i + 1)]
-            for i in range(3)
-        ]
-        lone = [[*row[:-1], row[-1] + 1] for row in own]
-        pair = [[entry[:, R] for entry in row] for row in own]
-        for i, row in enumerate(own):
-            cross = [
-                self._cross[i, j] - overlap(T[i, ..., L], T[j, ..., R])
-                for j in range(3)
-            ]
-            cross[i] += precision[0, 1]
-            pair.append(cross + [entry[:, L] for entry in row])
-        for row in pair:
-            row[-1] = row[-1] + precision[0, 0]
-
-        one = _eliminate(lone, list(pull), with_moments)
-        two = _eliminate(pair, [*pull[..., R], *pull[..., L]], with_moments)
+        lone = _system(3, pull)
+        for i in range(3):
+            np.einsum("rcp,jrcp->jcp", T[i], T[i:], out=lone[i, i:3])
+            np.subtract(self._gram[i, i:, None], lone[i, i:3], out=lone[i, i:3])
+        pair = _system(6, np.concatenate([pull[..., R], pull[..., L]]))
+        cross = np.einsum("ircp,jrcp->ijcp", T[..., R], T[..., L])
+        np.subtract(self._cross[:, :, None], cross, out=pair[:3, 3:6])
+        for i in range(3):
+            pair[i, i:3], pair[3 + i, 3 + i : 6] = (
+                lone[i, i:3, :, R],
+                lone[i, i:3, :, L],
+            )
+            pair[i, i] += precision[0, 0]
+            pair[3 + i, 3 + i] += precision[1, 1]
+            pair[i, 3 + i] += precision[0, 1]
+            lone[i, i] += 1
+        one, two = _eliminate(lone, with_moments), _eliminate(pair, with_moments)
         none = np.zeros((len(present), 1))
         return Evidence(
             np.hstack([one[0], two[0] + self._pair_log_det, none]),
@@ -95,36 +99,40 @@ class Atoms:
         """Return U for each chain, such that M⁻¹ = I − UᵀU."""
         used = self._used[present].reshape(len(present), -1)
         order = np.argsort(~used, axis=1, kind="stable")[:, : used.sum(axis=1).max()]
-        V = self.table[present].reshape(*used.shape, -1)
-        V = np.take_along_axis(V, order[:, :, None], axis=1)
+        V = self.table[present[np.arange(len(used))[:, None], order // 6], order % 6]
         inner = np.eye(V.shape[1]) + V @ V.transpose(0, 2, 1)
-        return np.linalg.solve(np.linalg.cholesky(inner), V)
+        return np.linalg.inv(np.linalg.cholesky(inner)) @ V
+
+
+def _system(size: int, b: np.ndarray) -> np.ndarray:
+    """Return room for the rows of H, with those of b beside them."""
+    rows = np.empty((size, size + b.shape[1], *b.shape[2:]), b.dtype)
+    rows[:, size:] = b
+    return rows
 
 
 def _eliminate(
-    H: list[list[np.ndarray]], b: list[np.ndarray], with_moments: bool
+    rows: np.ndarray, with_moments: bool
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return log det H, tr bᵀH⁻¹b, and the length of each three rows of H⁻¹b.
 
-    ``H`` is a lower triangle, which is factorised as LDLᵀ.
+    ``rows`` holds H's upper triangle and b. Gauss's elimination overwrites it.
     """
-    size, H, b = len(H), [list(row) for row in H], list(b)
-    lower = {}
+    size = len(rows)
+    det, explained = np.ones_like(rows[0, 0]), np.zeros_like(rows[0, 0])
     for j in range(size):
+        scaled = rows[j, j + 1 :] * (1 / rows[j, j])
         for i in range(j + 1, size):
-            lower[i, j] = H[i][j] / H[j][j]
-            b[i] = b[i] - lower[i, j] * b[j]
-            for k in range(j + 1, i + 1):
-                H[i][k] = H[i][k] - lower[i, j] * H[k][j]
-    x = np.array(b)
-    pivots = np.array([row[-1] for row in H])
-    explained = np.einsum("ikcp,ikcp,icp->cp", x, x, 1 / pivots)
+            rows[i, i:] -= rows[j, i] * scaled[i - j - 1 :]
+        det *= rows[j, j]
+        explained += np.einsum("kcp,kcp->cp", rows[j, size:], scaled[size - j - 1 :])
+        if with_moments:
+            rows[j, j + 1 :] = scaled
     lengths = []
     if with_moments:
-        x /= pivots[:, None]
-        for j in reversed(range(size)):
-            for i in range(j + 1, size):
-                x[j] -= lower[i, j] * x[i]
-        for part in np.split(x, size // 3):
+        x = rows[:, size:]
+        for j in reversed(range(size - 1)):
+            x[j] -= np.einsum("icp,ikcp->kcp", rows[j, j + 1 : size], x[j + 1 :])
+        for part in (x[i : i + 3] for i in range(0, size, 3)):
             lengths.append(np.sqrt(np.einsum("ikcp,ikcp->cp", part, part)))
-    return np.log(pivots.prod(axis=0)), explained, lengths
+    return np.log(det), explained, lengths

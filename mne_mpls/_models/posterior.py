@@ -8,6 +8,7 @@ fixed table of numbers, so the result is a function of the data alone.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -77,7 +78,8 @@ def _visit(
     held = np.full((n_chains, n_slots), len(log_prior) - 1)
     presence = np.zeros((_SWEEPS - _WARM_UP, n_chains, n_slots, p))
     moments, chances = np.zeros(p), np.zeros(atoms.n_dipoles - p)
-    table = np.random.RandomState(0)  # whose numbers no release of NumPy changes
+    n_runners = len(log_prior) - len(chances) + 1
+    times = _race_times(n_chains, n_runners)
 
     for sweep, slot in np.ndindex(_SWEEPS, n_slots):
         evidence = atoms.evidence(np.delete(held, slot, axis=1), F, sweep >= _WARM_UP)
@@ -87,7 +89,7 @@ def _visit(
         log_q = log_prior - (_TRUST if sweep else _TRUST / 2) * cost / 2
         q = np.exp(log_q - log_q.max(axis=1, keepdims=True))
         q /= q.sum(axis=1, keepdims=True)
-        held[:, slot] = _choose(q, table, atoms.n_dipoles, p)
+        held[:, slot] = _choose(q, times[sweep * n_slots + slot], atoms.n_dipoles, p)
         if evidence.moments is None:
             continue
         lone, pairs = q[:, :p], q[:, atoms.n_dipoles : -1]
@@ -101,6 +103,13 @@ def _visit(
     return presence.reshape(visits, n_slots, p), moments / visits, chances / visits
 
 
+@lru_cache(maxsize=2)
+def _race_times(n_chains: int, n_runners: int) -> np.ndarray:
+    """Return the fixed table of exponential times, with a page for each visit."""
+    table = np.random.RandomState(0)  # whose numbers no release of NumPy changes
+    return table.standard_exponential((_SWEEPS * max(_SLOTS), n_chains, n_runners))
+
+
 def _spread(q: np.ndarray, moments: np.ndarray) -> np.ndarray:
     """Share out each chain's mean moment by the places' chances alone.
 
@@ -109,9 +118,7 @@ def _spread(q: np.ndarray, moments: np.ndarray) -> np.ndarray:
     return (q * moments).sum(axis=1) / q.sum(axis=1).clip(1e-300) @ q
 
 
-def _choose(
-    q: np.ndarray, table: np.random.RandomState, n_dipoles: int, p: int
-) -> np.ndarray:
+def _choose(q: np.ndarray, times: np.ndarray, n_dipoles: int, p: int) -> np.ndarray:
     """Draw each chain's atom, as the winner of a race with exponential times.
 
     A small change of the data seldom changes a winner. All artefacts run as one, and
@@ -119,7 +126,7 @@ def _choose(
     """
     artefacts = q[:, p:n_dipoles]
     runners = np.hstack([q[:, :p], q[:, n_dipoles:], artefacts.sum(1, keepdims=True)])
-    winners = (runners / table.standard_exponential(runners.shape)).argmax(axis=1)
+    winners = (runners / times).argmax(axis=1)
     is_artefact = winners == runners.shape[1] - 1
     winners[winners >= p] += n_dipoles - p
     return np.where(is_artefact, p + artefacts.argmax(axis=1), winners)
