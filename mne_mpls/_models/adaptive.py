@@ -9,11 +9,10 @@ their time courses are fitted to the data.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._utils.arrays import flat, inverse_root, row_norms
 from ..core.internal import Inverse
-from .candidates import Candidates, gaussian
+from .candidates import Candidates, gaussian, squared_distances
 from .errors import isolate_signal
 from .observation import Observation
 from .posterior import Posterior, locate
@@ -143,11 +142,16 @@ def _draw(unknowns: Unknowns, posterior: Posterior, width: float) -> np.ndarray:
 
 def _gather(places: np.ndarray, mass: np.ndarray, candidates: Candidates) -> np.ndarray:
     """Take a step of mean shift, less a part of the step that no data would give."""
-    near = np.exp(
-        -cdist(places, candidates.points, "sqeuclidean") / (2 * _GATHER_MM**2)
+    points = candidates.points
+    near = squared_distances(places / _GATHER_MM, points / _GATHER_MM)
+    near *= -0.5
+    np.exp(np.maximum(near, -50, out=near), out=near)  # smaller numbers are slow
+    weights = np.column_stack([mass / mass.max(), candidates.share])
+    moments = (
+        weights[:, :, None] * np.column_stack([points, np.ones(len(points))])[:, None]
     )
-    found, blind = (
-        near @ (weights[:, None] * candidates.points) / (near @ weights)[:, None]
-        for weights in (mass, candidates.share)
+    sums = (near @ moments.reshape(len(points), -1).astype(np.float32)).reshape(
+        -1, 2, 4
     )
+    found, blind = (sums[..., :3] / sums[..., 3:]).transpose(1, 0, 2)
     return found - _UNPULL * (blind - places)

@@ -65,6 +65,11 @@ def gaussian(
     return sparse.csr_array((values, places % len(points), starts), shape=shape)
 
 
+def squared_distances(centers: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return those from each centre to each point, in single precision."""
+    return _from(centers).astype(np.float32) @ _powers(points).astype(np.float32)
+
+
 def _from(centers: np.ndarray) -> np.ndarray:
     """Return rows that give squared distances, as their products with ``_powers``."""
     squares = (centers**2).sum(axis=1)

@@ -29,6 +29,7 @@ _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 _LEVEL_SAMPLES = 20.0
 # Real sources are not dipoles, nor real errors Gaussian, so evidence counts for less.
 _TRUST = 0.7
+_NEVER = -200.0  # the least log chance: numbers near underflow are slow
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _visit(
         cost = count * np.log(_LEVEL_SAMPLES + left) + n_columns * evidence.log_det
         # The first sweep trusts the data less, which sends the chains apart.
         log_q = log_prior - (_TRUST if sweep else _TRUST / 2) * cost / 2
-        q = np.exp(log_q - log_q.max(axis=1, keepdims=True))
+        q = np.exp(np.maximum(log_q - log_q.max(axis=1, keepdims=True), _NEVER))
         q /= q.sum(axis=1, keepdims=True)
         held[:, slot] = _choose(q, times[sweep * n_slots + slot], atoms.n_dipoles, p)
         if evidence.moments is None:

@@ -77,10 +77,16 @@ def _mesh_edges(space: dict) -> np.ndarray:
 def _nearby_edges(points: np.ndarray) -> np.ndarray:
     if len(points) < 2:
         return np.empty((0, 2), int)
-    tree, step = KDTree(points), grid_spacing(points)
-    distances, index = tree.query(points, min(7, len(points)))
-    if np.mean(np.abs(distances[:, 1] - step) < 1e-3 * step) > 0.9:  # a grid
-        return _unique(tree.query_pairs(1.01 * step, output_type="ndarray"))
+    tree, step = KDTree(points, balanced_tree=False), grid_spacing(points)
+    pairs = tree.query_pairs(1.01 * step, output_type="ndarray")
+    lengths, nearest = (
+        row_norms(np.diff(points[pairs], axis=1)),
+        np.full(len(points), np.inf),
+    )
+    np.minimum.at(nearest, pairs.ravel(), lengths.repeat(2))
+    if np.mean(np.abs(nearest - step) < 1e-3 * step) > 0.9:  # a grid
+        return _unique(pairs)
+    index = tree.query(points, min(7, len(points)))[1]
     own = np.repeat(np.arange(len(points)), index.shape[1])
     return _unique(np.column_stack([own, index.ravel()]))
 

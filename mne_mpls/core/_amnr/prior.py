@@ -20,28 +20,31 @@ _STRIDE = 1.3  # over the bound on the curvature: with momentum, 4/3 is the limi
 _MOST_CONDITION = 1000.0
 
 
-def _evenness(Q: sparse.csr_array) -> float:
-    """Return a lower bound on the eigenvalues of D⁻¹Q, which are at most one."""
-    bound = abs(Q).sum(axis=1)
-    return float((2 * Q.diagonal() / bound - 1).min()) if bound.all() else 0.0
+def _bounds(Q: sparse.csr_array) -> tuple[np.ndarray, float]:
+    """Return Gershgorin's D, and his bound on the least eigenvalue of D⁻¹Q."""
+    rows = np.arange(Q.shape[0]).repeat(np.diff(Q.indptr))
+    D = np.bincount(rows, np.abs(Q.data), Q.shape[0])
+    return D, float((2 * Q.diagonal() / D - 1).min()) if D.all() else 0.0
 
 
 def suits_prior(problem: Problem) -> bool:
     """Tell whether Q is so even that some tens of steps will do."""
     if not problem.holds_q or problem.Q is None or problem.sign is not None:
         return False
-    return _evenness(problem.Q) * _MOST_CONDITION > 1
+    return _bounds(problem.Q.tocsr())[1] * _MOST_CONDITION > 1
 
 
 def with_prior(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterate:
     """Iterate from B until the gap is below ``tol``."""
     (p, _, n), Q, Y = problem.X.shape, sparse.csr_array(problem.Q), problem.Y
-    step = _STRIDE / abs(Q).sum(axis=1)
+    D, least = _bounds(Q)
+    step = _STRIDE / D
     threshold = step * problem.terms[0].lam
-    smooth = (sparse.eye_array(p) - sparse.diags_array(step) @ Q).tocsr()
+    entries = Q.data * -step.repeat(np.diff(Q.indptr))
+    descent = sparse.csr_array((entries, Q.indices, Q.indptr), Q.shape)
     X, X_step = flat(problem.X), flat(step[:, None, None] * problem.X)
     newton = np.linalg.inv(np.eye(n) + X.T @ X_step)
-    root = min(np.sqrt(_STRIDE * _evenness(Q)), 1.0)
+    root = min(np.sqrt(_STRIDE * least), 1.0)
     momentum = (1 - root) / (1 + root)
 
     R, shape = problem.residual(B), B.shape
@@ -50,7 +53,8 @@ def with_prior(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> It
     gap, n_iter, due = np.inf, 0, np.inf
     while gap > tol and n_iter < max_iter:
         n_iter += 1
-        new = smooth @ ahead
+        new = descent @ ahead
+        new += ahead
         new += pull
         factors = shrinkage(row_norms(new), threshold)[:, None]
         new *= factors
