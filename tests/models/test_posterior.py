@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import mne
 import numpy as np
 import pytest
@@ -34,7 +36,8 @@ def away(peak, center):
 def test_the_evidence_is_the_gaussian_density(seed, n_pairs, k):
     rng = np.random.default_rng(seed)
     dipoles, F = rng.normal(size=(7, 3, 9)), rng.normal(size=(9, k))
-    atoms = Atoms(dipoles, n_pairs)
+    with patch("mne_mpls._models.evidence._SINGLE_PRECISION", 0):
+        atoms = Atoms(dipoles, n_pairs)
     covariances = [A.T @ A for A in dipoles]
     for right, left in zip(dipoles, dipoles[n_pairs : 2 * n_pairs], strict=False):
         shared = 0.8 * right.T @ np.diag([-1, 1, 1]) @ left

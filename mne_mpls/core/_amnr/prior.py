@@ -5,8 +5,8 @@ data's term is kept whole, through its residual R: given R the step is a shrinka
 
     B = shrink(A + D⁻¹(XᵀR − QA)),
 
-from the point A ahead, and one Newton step of n unknowns then brings R to Y − XB. So the
-pace depends on Q's condition alone, and not on how precise the data are.
+from the point A ahead. One Newton step of n unknowns, taken as if no site were zero,
+then brings R close to Y − XB. So the pace depends mainly on Q's condition.
 """
 
 import numpy as np
