@@ -42,7 +42,7 @@ class Atoms:
         right, left = dipoles[self._right], dipoles[self._left]
         gram = dipoles @ dipoles.transpose(0, 2, 1)
         kind = np.float32 if gram.max() < _SINGLE_PRECISION else np.float64
-        rows = dipoles.transpose(2, 1, 0).astype(kind, order="C")
+        rows: np.ndarray = dipoles.transpose(2, 1, 0).astype(kind, order="C")
         self._rows = rows.reshape(len(rows), -1)
         self._gram, self._cross = (
             blocks.transpose(1, 2, 0).astype(kind, order="C")
@@ -50,7 +50,7 @@ class Atoms:
         )
         prior = np.array([[1, _CORRELATION], [_CORRELATION, 1]])
         self._precision = np.linalg.inv(prior).astype(kind)
-        self._pair_log_det = 3 * np.linalg.slogdet(prior)[1]
+        self._pair_log_det = 3 * float(np.linalg.slogdet(prior)[1])
         root = np.kron(np.linalg.cholesky(prior).T, np.eye(3))
         # The last atom is no source at all.
         self.table = np.zeros((len(dipoles) + n_pairs + 1, 6, dipoles.shape[2]))
@@ -87,11 +87,11 @@ class Atoms:
             pair[i, 3 + i] += precision[0, 1]
             lone[i, i] += 1
         one, two = _eliminate(lone, with_moments), _eliminate(pair, with_moments)
-        none = np.zeros((len(present), 1))
+        none = np.zeros((len(present), 1), lone.dtype)
         return Evidence(
             np.hstack([one[0], two[0] + self._pair_log_det, none]),
             np.hstack([one[1], two[1], none]),
-            (residual * F.T).sum(axis=(1, 2))[:, None],
+            (residual * F.T).sum(axis=(1, 2))[:, None].astype(lone.dtype),
             np.hstack([*one[2], *two[2]]) if with_moments else None,
         )
 

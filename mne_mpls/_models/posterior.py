@@ -29,7 +29,7 @@ _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 _LEVEL_SAMPLES = 20.0
 # Real sources are not dipoles, nor real errors Gaussian, so evidence counts for less.
 _TRUST = 0.7
-_NEVER = -200.0  # the least log chance: numbers near underflow are slow
+_NEVER = -60.0  # the least log chance: numbers near underflow are slow
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,14 @@ def _visit(
     times = _race_times(n_chains, n_runners)
 
     for sweep, slot in np.ndindex(_SWEEPS, n_slots):
-        evidence = atoms.evidence(np.delete(held, slot, axis=1), F, sweep >= _WARM_UP)
+        others = np.delete(held if sweep or slot else held[:1], slot, axis=1)
+        evidence = atoms.evidence(others, F, sweep >= _WARM_UP)  # chains start alike
         left = (evidence.unexplained - evidence.explained).clip(0)
         cost = count * np.log(_LEVEL_SAMPLES + left) + n_columns * evidence.log_det
         # The first sweep trusts the data less, which sends the chains apart.
-        log_q = log_prior - (_TRUST if sweep else _TRUST / 2) * cost / 2
+        log_q = (
+            log_prior.astype(cost.dtype) - (_TRUST if sweep else _TRUST / 2) * cost / 2
+        )
         q = np.exp(np.maximum(log_q - log_q.max(axis=1, keepdims=True), _NEVER))
         q /= q.sum(axis=1, keepdims=True)
         held[:, slot] = _choose(q, times[sweep * n_slots + slot], atoms.n_dipoles, p)
@@ -108,7 +111,8 @@ def _visit(
 def _race_times(n_chains: int, n_runners: int) -> np.ndarray:
     """Return the fixed table of exponential times, with a page for each visit."""
     table = np.random.RandomState(0)  # whose numbers no release of NumPy changes
-    return table.standard_exponential((_SWEEPS * max(_SLOTS), n_chains, n_runners))
+    shape = _SWEEPS * max(_SLOTS), n_chains, n_runners
+    return table.standard_exponential(shape).astype(np.float32)
 
 
 def _spread(q: np.ndarray, moments: np.ndarray) -> np.ndarray:
@@ -116,7 +120,7 @@ def _spread(q: np.ndarray, moments: np.ndarray) -> np.ndarray:
 
     A place that needs a larger moment, such as a deeper one, is no likelier for that.
     """
-    return (q * moments).sum(axis=1) / q.sum(axis=1).clip(1e-300) @ q
+    return (q * moments).sum(axis=1) / q.sum(axis=1).clip(1e-30) @ q
 
 
 def _choose(q: np.ndarray, times: np.ndarray, n_dipoles: int, p: int) -> np.ndarray:

@@ -54,7 +54,7 @@ def swap_active_sets(
         slack = lam - _allowed(pull, required)
         slack[sites[solved != 0]] = 0  # those that have just left may wait
         slack[active] = np.inf
-        n_violated = np.count_nonzero(slack < 0)
+        n_violated = int(np.count_nonzero(slack < 0))
         if at_rest and not n_violated:
             gap = 0.0 if part is None else part.gap(values, pull)
             gap, B = problem.relative(gap, objective), _spread(sites, values, B)
@@ -122,7 +122,7 @@ class _WorkingSet:
         system, correlation = ActiveSystem(X, Q), X @ self.y
         for n_swaps in range(1, max_iter + 1):
             active = signs != 0
-            rough = n_wrong > _SETTLED * np.count_nonzero(active)
+            rough = n_wrong > _SETTLED * int(np.count_nonzero(active))
             b = correlation - self.lam * signs
             solved, exact = system.solve(active, b, values, rough)
             if solved is None:
@@ -132,13 +132,12 @@ class _WorkingSet:
             entering = (_allowed(pull, self.required) > self.lam) > active
             right = solved * signs > 0
             values, n_entering = solved * right, np.count_nonzero(entering)
-            n_wrong = n_entering + np.count_nonzero(active > right)
-            if exact and not n_wrong:
-                return _Stop(solved, values, n_swaps, True)
-            if 2 * n_entering > _SPARE or n_wrong >= fewest:
-                break
+            n_wrong = int(n_entering + np.count_nonzero(active > right))
+            at_rest, outgrown = exact and not n_wrong, 2 * n_entering > _SPARE
+            if at_rest or outgrown or n_wrong >= fewest or n_swaps == max_iter:
+                return _Stop(solved, values, n_swaps, at_rest)
             signs, fewest = signs * right + np.sign(pull) * entering, n_wrong
-        return _Stop(solved, values, n_swaps, False)
+        return None
 
     def objective(self, values: np.ndarray) -> float:
         """Return the objective."""
