@@ -10,7 +10,7 @@ from .._utils.arrays import row_norms
 
 _SPACING_MM = 11.0  # the errors of any head model blur more than this
 _MIDLINE_MM = 12.0  # nearer to it, a source and its mirror image are one
-_BLOCK = 2**16  # distances that are worked on at once
+_BLOCK = 2**17  # distances that are worked on at once
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,14 @@ def choose_candidates(points: np.ndarray) -> Candidates:
 def gaussian(
     centers: np.ndarray, points: np.ndarray, width: float | np.ndarray
 ) -> sparse.csr_array:
-    """Return a bell around each centre, lowered to reach zero at three widths."""
+    """Return a bell around each centre, lowered to reach zero at three widths.
+
+    Its values have about four digits, as distances are taken in single precision.
+    """
     widths = np.broadcast_to(width, len(centers))
-    scaled = _from(centers) / widths[:, None] ** 2
-    powers, step = _powers(points), max(1, _BLOCK // len(points))
-    cells, squares = [np.empty(0, int)], [np.empty(0)]
+    scaled = (_from(centers) / widths[:, None] ** 2).astype(np.float32)
+    powers, step = _powers(points).astype(np.float32), max(1, _BLOCK // len(points))
+    cells, squares = [np.empty(0, int)], [np.empty(0, np.float32)]
     for start in range(0, len(centers), step):
         block = (scaled[start : start + step] @ powers).ravel()
         near = np.flatnonzero(block < 9)
@@ -60,9 +63,10 @@ def gaussian(
         squares.append(block[near])
     places = np.concatenate(cells)
     starts = places.searchsorted(len(points) * np.arange(len(centers) + 1))
-    values = (np.exp(-np.concatenate(squares) / 2) - np.exp(-4.5)).clip(0)
+    bells = np.exp(-np.concatenate(squares) / 2).astype(float)
+    places -= np.arange(len(centers)).repeat(np.diff(starts)) * len(points)
     shape = len(centers), len(points)
-    return sparse.csr_array((values, places % len(points), starts), shape=shape)
+    return sparse.csr_array(((bells - np.exp(-4.5)).clip(0), places, starts), shape)
 
 
 def squared_distances(centers: np.ndarray, points: np.ndarray) -> np.ndarray:

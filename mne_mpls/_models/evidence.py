@@ -56,7 +56,7 @@ class Atoms:
         self.table = np.zeros((len(dipoles) + n_pairs + 1, 6, dipoles.shape[2]))
         self.table[: len(dipoles), :3] = dipoles
         self.table[len(dipoles) : -1] = root @ np.concatenate([right, left], axis=1)
-        self._used = np.abs(self.table).sum(axis=2) > 0
+        self._used = np.einsum("ain,ain->ai", self.table, self.table) > 0
 
     def evidence(
         self, present: np.ndarray, F: np.ndarray, with_moments: bool
@@ -70,11 +70,11 @@ class Atoms:
         T, pull = products[:, : U.shape[1]], products[:, U.shape[1] :]
 
         R, L, precision = self._right, self._left, self._precision
-        lone = _system(3, pull)
+        lone = _system(pull)
         for i in range(3):
             np.einsum("rcp,jrcp->jcp", T[i], T[i:], out=lone[i, i:3])
             np.subtract(self._gram[i, i:, None], lone[i, i:3], out=lone[i, i:3])
-        pair = _system(6, np.concatenate([pull[..., R], pull[..., L]]))
+        pair = _system(pull[..., R], pull[..., L])
         cross = np.einsum("ircp,jrcp->ijcp", T[..., R], T[..., L])
         np.subtract(self._cross[:, :, None], cross, out=pair[:3, 3:6])
         for i in range(3):
@@ -104,10 +104,11 @@ class Atoms:
         return np.linalg.inv(np.linalg.cholesky(inner)) @ V
 
 
-def _system(size: int, b: np.ndarray) -> np.ndarray:
+def _system(*pulls: np.ndarray) -> np.ndarray:
     """Return room for the rows of H, with those of b beside them."""
-    rows = np.empty((size, size + b.shape[1], *b.shape[2:]), b.dtype)
-    rows[:, size:] = b
+    size, (_, width, *rest) = 3 * len(pulls), pulls[0].shape
+    rows = np.empty((size, size + width, *rest), pulls[0].dtype)
+    np.concatenate(pulls, out=rows[:, size:])
     return rows
 
 

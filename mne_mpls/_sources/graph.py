@@ -77,7 +77,8 @@ def _mesh_edges(space: dict) -> np.ndarray:
 def _nearby_edges(points: np.ndarray) -> np.ndarray:
     if len(points) < 2:
         return np.empty((0, 2), int)
-    tree, step = KDTree(points, balanced_tree=False), grid_spacing(points)
+    every = 1 + len(points) // 500  # a grid shows its step anywhere
+    tree, step = KDTree(points, balanced_tree=False), grid_spacing(points, every=every)
     pairs = tree.query_pairs(1.01 * step, output_type="ndarray")
     lengths, nearest = (
         row_norms(np.diff(points[pairs], axis=1)),

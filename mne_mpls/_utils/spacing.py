@@ -11,7 +11,8 @@ def grid_spacing(points: np.ndarray, *, neighbour: int = 1, every: int = 1) -> f
     """
     if len(points) <= neighbour:
         return 0.0
-    return float(np.median(KDTree(points).query(points[::every], [neighbour + 1])[0]))
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)  # quick to build
+    return float(np.median(tree.query(points[::every], [neighbour + 1])[0]))
 
 
 def disc_radius(points: np.ndarray) -> float:

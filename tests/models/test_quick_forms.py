@@ -39,7 +39,7 @@ def test_bells_are_lowered_gaussians(count):
         -4.5
     )
     found = gaussian(centers, points, widths).toarray()
-    np.testing.assert_allclose(found, plain.clip(0), atol=1e-12)
+    np.testing.assert_allclose(found, plain.clip(0), atol=1e-4)
 
 
 @pytest.mark.parametrize("power", [0.1, 100.0, 5e3, 1e9])
