@@ -10,7 +10,7 @@ from timing import in_turns, once, timed
 
 HEADER = ("Case", "Ours (s)", "Peer", "Peer (s)", "Ratio")
 PRECISION = 1e-6  # of the objective, which a peer must reach
-LONGEST = 120.0  # s, for one run of a peer
+LONGEST = 15.0  # s, for one run of a peer
 _DIGITS = range(1, 13)  # of the tolerances that are tried
 
 Peer = Callable[[float], np.ndarray]  # from a tolerance to coefficients
@@ -51,7 +51,7 @@ def race(
     best = min(runs, key=lambda run: (not run.reached, run.seconds))
     seconds = best.seconds
     if best.reached and seconds < 2:
-        our_time, seconds = in_turns(ours, best.call)
+        our_time, seconds = in_turns(ours, best.call, budget=1.5)
     name = best.name if best.reached else f"{best.name} (never reached)"
     return case, our_time, name, seconds, seconds / our_time
 

@@ -85,7 +85,7 @@ def grouped() -> Iterator[tuple]:
 
         return {f"MNE, {size}": partial(run, size) for size in MNE_SETS}
 
-    for case in product(CHANNELS, (1, 50, 500), SPARSITY):
+    for case in product(CHANNELS, (1, 500), SPARSITY):
         yield _grouped(*case, peers)
 
 
