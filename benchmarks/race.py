@@ -51,7 +51,11 @@ def race(
     best = min(runs, key=lambda run: (not run.reached, run.seconds))
     seconds = best.seconds
     if best.reached and seconds < 2:
-        our_time, seconds = in_turns(ours, best.call, budget=1.5)
+        # The machine's drift may have hidden the fastest, so close rivals run again.
+        reach = 3 * seconds if seconds < 0.3 else seconds
+        rivals = [run for run in runs if run.reached and run.seconds <= reach]
+        our_time, *times = in_turns(ours, *(run.call for run in rivals), budget=2.0)
+        best, seconds = rivals[int(np.argmin(times))], min(times)
     name = best.name if best.reached else f"{best.name} (never reached)"
     return case, our_time, name, seconds, seconds / our_time
 

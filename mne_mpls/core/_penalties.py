@@ -1,6 +1,7 @@
 """The penalties that users combine."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -191,13 +192,14 @@ def _check_operator(operator: Any) -> sparse.csr_array:
         return sparse.csr_array(check_array("operator", operator, 2))
     if operator.ndim != 2:
         raise ValueError(f"operator must have 2 dimensions, got {operator.shape}.")
-    given = operator.tocsr()
-    data = check_array("operator", given.data, 1).copy()
+    # A new shell for the arrays takes a tenth of the time of SciPy's constructor.
+    is_ready = type(operator) is sparse.csr_array
+    operator = copy(operator) if is_ready else sparse.csr_array(operator)
+    operator.data = check_array("operator", operator.data, 1).copy()
     # Products are quicker with the smallest indices that will do.
-    index = np.int32 if max(*given.shape, given.nnz) < 2**31 else np.int64
-    operator = sparse.csr_array(
-        (data, given.indices.astype(index), given.indptr.astype(index)), given.shape
-    )
-    if not data.all():
+    index = np.int32 if max(*operator.shape, operator.nnz) < 2**31 else np.int64
+    operator.indices = operator.indices.astype(index)
+    operator.indptr = operator.indptr.astype(index)
+    if not operator.data.all():
         operator.eliminate_zeros()
     return operator

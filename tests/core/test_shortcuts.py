@@ -90,3 +90,14 @@ def test_the_largest_weight_of_a_weighted_fusion(seed):
     top = largest_weight(problem)
     assert not minimise(problem.scaled(1.005 * top), "amnr", 1e-9).B.any()
     assert minimise(problem.scaled(0.98 * top), "amnr", 1e-9).B.any()
+
+
+@pytest.mark.parametrize(
+    "form", [sparse.csr_array, sparse.csr_matrix, sparse.coo_array]
+)
+def test_a_penalty_and_its_users_operator_are_apart(form):
+    given = form(([1, 0, -1, 2], ([0, 0, 0, 1], [0, 1, 2, 1])), shape=(2, 3))
+    kept = L2(1.0, given).operator
+    assert (given.nnz, given.dtype.kind, kept.nnz) == (4, "i", 3)
+    given.data[:] = 7
+    assert np.array_equal(kept.toarray(), [[1, 0, -1], [0, 2, 0]])
