@@ -17,7 +17,7 @@ _SCATTER_MM = 12.0  # of one source among people, along each axis
 # because the template's errors are common to all.
 _WITNESSES = 3
 _FLAT = 0.2  # of the prior, which lets a subject's data put a source anywhere
-_FAINTEST = 0.2  # of the cohort's peak; shared sources are those above it
+_FAINTEST = 0.3  # of the cohort's peak; shared sources are those above it
 # Shared sources are not the subject's own, and a close fit would amplify the noise and
 # the differences of anatomy. This ridge is a share of the sources' power.
 _RIDGE = 0.3
