@@ -1,6 +1,8 @@
 """Section 5.1 of the paper: Table 2 and Figure S3, with weights chosen by GCV.
 
-Usage: python benchmarks/paper_eeg.py [--quick]
+Usage: python benchmarks/paper_eeg.py [--quick] [--improved]
+
+With --improved, only the standardised models are solved, which is far quicker.
 """
 
 import sys
@@ -9,11 +11,11 @@ import warnings
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from heads import cap
+from heads import cap, memory
 from joblib import Parallel, delayed
 from paper_models import Models
 from scipy import sparse
-from timing import RESULTS, write_table
+from timing import DOCS, RESULTS, write_table
 
 import mne_mpls
 from mne_mpls import metrics
@@ -54,10 +56,25 @@ ROWS = [
     ("NN-SLASSO", "AMNR", 0.952, 0.792, 0.914),
     ("ENET L, L1 on β", "AMNR", 0.952, 0.776, 0.404),
 ]
+# The rows that have a standardised form, by their index, and its method.
+IMPROVED = {
+    0: "ridge",
+    1: "ridge_l",
+    10: "lasso",
+    11: "fnlasso",
+    12: "slasso",
+    13: "enet_l",
+    14: "nng",
+    16: "snng",
+    18: "alasso",
+    19: "nn_slasso",
+}
+SOLVED = [] if "--improved" in sys.argv else ROWS
 LABELS = [*range(1, 21), "14b"]
 SHOWN = (1, 13, 16, 17, 19, 21)
 
 
+@memory.cache
 def three_spheres() -> mne.Forward:
     """Return the template's cortical grid inside three shells, with 19 electrodes."""
     # Everything stays in the MRI frame: with a transform, MNE would look for the
@@ -109,11 +126,12 @@ def one_patch(region: int, neighbour: int) -> tuple[np.ndarray, np.ndarray]:
         (10.0,),
         np.geomspace(0.9, 0.01, 10),
     )
-    maps = [
-        models.plan(model, way)() / scale * np.linalg.norm(y) for model, way, *_ in ROWS
-    ]
+    maps = [models.plan(*row[:2])() / scale * np.linalg.norm(y) for row in SOLVED]
     maps = [np.linalg.norm(coef.reshape(-1, 3), axis=1) for coef in maps]
     maps.append(mne_mpls.apply_inverse_mpls(evoked, fwd).data[:, 0])
+    for method in IMPROVED.values():
+        found = mne_mpls.apply_inverse_mpls(evoked, fwd, method, adaptive=False)
+        maps.append(found.data[:, 0])
     true = stc.magnitude().data[:, 0]
     scores = [
         (
@@ -148,31 +166,55 @@ def draw(maps: np.ndarray) -> None:
     figure.savefig(RESULTS / "paper_figure_s3.png", dpi=70)
 
 
-if __name__ == "__main__":
-    mne.set_log_level("error")
-    patches = [(2, 0)] if QUICK else [(r, k) for r in range(4) for k in range(7)]
-    runs = Parallel(-1)(delayed(one_patch)(*patch) for patch in patches)
-    maps, scores = (np.array(part) for part in zip(*runs, strict=True))
+def spread(scores: np.ndarray) -> list[str]:
+    """Format the three measures of one model, over the patches."""
+    return [
+        f"{np.nanmean(s):.{d}f} ± {np.nanstd(s):.{d}f}"
+        for s, d in zip(scores.T, (3, 0, 0), strict=True)
+    ]
+
+
+def write_exact(scores: np.ndarray) -> None:
+    """Write the paper's table, with its own figures beside ours."""
     rows = []
     for i, (model, way, *paper) in enumerate(
         [*ROWS, ("Our default", "AMNR", "", "", "")]
     ):
-        ours = [
-            f"{np.nanmean(s):.{d}f} ± {np.nanstd(s):.{d}f}"
-            for s, d in zip(scores[:, i].T, (3, 0, 0), strict=True)
-        ]
-        pairs = [cell for pair in zip(ours, paper, strict=True) for cell in pair]
-        rows.append(([*LABELS, ""][i], model, way, *pairs))
-    header = (
-        "No",
-        "Model",
-        "Algorithm or reference",
-        "Accuracy",
-        "Paper",
-        "Error (mm)",
-    )
-    header += ("Paper (1 is best)", "Blurring (mm)", "Paper (1 is best)")
-    print(f"{three_spheres()['nsource']} sources")
+        pairs = zip(spread(scores[:, i]), paper, strict=True)
+        rows.append(
+            ([*LABELS, ""][i], model, way, *(x for pair in pairs for x in pair))
+        )
+    header = ("No", "Model", "Algorithm or reference", "Accuracy", "Paper")
+    header += ("Error (mm)", "Paper (1 is best)", "Blurring (mm)", "Paper (1 is best)")
     write_table("paper_table2", header, rows, save=not QUICK)
-    if not QUICK:
-        draw(maps[::7])
+
+
+def write_improved(scores: np.ndarray) -> None:
+    """Write the standardised models beside their rows of the manual's exact table."""
+    page = (DOCS / "replications.md").read_text("utf-8")
+    lines = page.split("<!-- table: paper_table2 -->")[1].strip().splitlines()[2:]
+    rows = []
+    for k, i in enumerate(IMPROVED, len(SOLVED) + 1):
+        exact = [cell.strip() for cell in lines[i].split("|")]
+        _, error, blurring = spread(scores[:, k])
+        rows.append((ROWS[i][0], ROWS[i][3], exact[6], error, exact[8], blurring))
+    _, error, blurring = spread(scores[:, len(SOLVED)])
+    rows.append(("Our default", "", "", error, "", blurring))
+    header = ("Model", "Paper's localisation (1 is best)", "Error, exact (mm)")
+    header += ("Standardised", "Blurring, exact (mm)", "Standardised")
+    write_table("paper_table2_improved", header, rows, save=not QUICK)
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    patches = [(2, 0)] if QUICK else [(r, k) for r in range(4) for k in range(7)]
+    runs = Parallel(-1 if SOLVED else 1)(
+        delayed(one_patch)(*patch) for patch in patches
+    )
+    maps, scores = (np.array(part) for part in zip(*runs, strict=True))
+    print(f"{three_spheres()['nsource']} sources")
+    if SOLVED:
+        write_exact(scores)
+        if not QUICK:
+            draw(maps[::7])
+    write_improved(scores)

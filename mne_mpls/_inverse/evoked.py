@@ -160,7 +160,7 @@ def apply_inverse_mpls(
     alpha : float | "auto" | "gcv" | "aic" | "bic"
         The penalties' weight, as a fraction of the smallest that empties the map, or a
         rule to choose it. For the two ridge methods it is MNE's ``lambda2``. ``"auto"``
-        fits down to the noise plus an allowance for errors of the head model.
+        follows the noise plus an allowance for errors of the head model.
     solver : "auto" | "mnr" | "amnr"
         Both reach the same map. AMNR, the default, is faster and can hold signs.
     smoothness : float
@@ -170,7 +170,8 @@ def apply_inverse_mpls(
     adaptive : bool | None
         Take each source's weights from a posterior over the explanations that fit. It
         is on for ``"slasso"``, ``"nn_slasso"``, ``"alasso"`` and the garrotes, and
-        available for ``"lasso"`` and ``"enet"``. False gives the paper's models.
+        available for ``"lasso"`` and ``"enet"``. False gives the paper's
+        penalties, with no posterior.
     sign : None | "reference" | +1 | -1
         A sign constraint, for any method. With ``"reference"``, the default of
         ``"nn_slasso"`` and the garrotes, each source is a non-negative multiple of the
@@ -183,7 +184,8 @@ def apply_inverse_mpls(
         ``"ridge_l"`` supplies them.
     componentwise : bool
         Penalise x, y and z separately, as the paper does. The map then depends on how
-        the axes are turned. Default False.
+        the axes are turned, and without learned weights has no allowance for artefacts.
+        Default False.
     support : "auto" | "window" | "sample" | "shared"
         Share the sources over the window, or solve each sample by itself. The default
         shares them, unless ``sign`` is a number. ``"shared"`` is for

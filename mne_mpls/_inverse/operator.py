@@ -76,8 +76,10 @@ def make_inverse_mpls(
         fixed and 1 is free. By default, orientations are as free as those of ``fwd``.
     depth : float | "auto" | None
         The strength of depth weighting, from 0 (or None) to 1, at which every source
-        and orientation has the same chance to explain the data. ``"auto"`` is 0.3 for
-        the two ridge methods, and 0.8 for the others.
+        and orientation has the same chance to explain the data. ``"auto"`` is 0.8 with
+        learned weights. Without them it standardises the model, which includes its
+        allowances for the eyes, noisy sensors and the head model's error; any other
+        value gives the paper's form, which has none.
     rank : int | dict | "info" | "full" | None
         The number of independent channels, as in MNE. A number, or a dict such as
         ``dict(eeg=28)``, keeps that many of the covariance's strongest directions, or

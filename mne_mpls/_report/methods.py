@@ -205,8 +205,12 @@ def _model(described: MapRecord) -> str:
         text += " that corresponds to LORETA (Pascual-Marqui et al., 1994)"
     if not described.fit["adaptive"]:
         return (
-            f"{text}, with no learned weights. Its penalty was set to fit the data "
-            "down to the noise and the head model's error."
+            f"{text}, with no learned weights. Beyond the published model, the eyes, "
+            "noisy sensors and an allowance for the head model's error were counted as "
+            "noise, depth was weighted by the whitened gain, and the penalty's weight "
+            "followed the signal-to-noise ratio."
+            + " One factor undid the shrinkage of the amplitudes."
+            * method.l1
         )
     if described.band:
         return (

@@ -30,7 +30,8 @@ class FitMPLS:
     method : str
         The method's name.
     alpha : float
-        The value used. Passing it as ``alpha`` gives the same map.
+        The value used. Passing it as ``alpha`` gives the same map, except that a ridge
+        then stops looking for artefacts.
     explained_variance : float
         The fraction of the whitened data's power that the sources account for.
     converged : bool
