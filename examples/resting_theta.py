@@ -6,7 +6,8 @@ The change in power between two sessions in two groups, by Ridge L and NN-SLASSO
 Figure 5 of the paper. It is mapped and tested at the paper's 6.25 Hz and at 10 Hz. Run
 it as ``python resting_theta.py folder``, where the folder has ``<subject>_1.edf``,
 ``<subject>_2.edf`` and a ``groups.csv`` with a header and a subject and a group in each
-row. Without a folder, it simulates a cohort.
+row. Without a folder, it simulates a cohort. ``--pair first.edf second.edf`` adds one
+person's change at 10 Hz, such as from open eyes to closed.
 """
 
 import argparse
@@ -23,11 +24,12 @@ from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 FREQUENCIES = {"6.25 Hz": 6.25, "10 Hz": 10.0}
 METHODS = {"ridge_l": "Ridge L", "nn_slasso": "NN-SLASSO, learned weights"}
-EFFECTS = {"session": "Change", "group:session": "Groups differ"}
+EFFECTS = {"session": "Change", "group:session": "Between groups"}
 VIEWS = ["left", "dorsal", "right"]
 
 parser = argparse.ArgumentParser(description="Draw the change in resting power.")
 parser.add_argument("folder", nargs="?", type=Path, help="EDF files and groups.csv")
+parser.add_argument("--pair", nargs=2, type=Path, help="two recordings of one person")
 parser.add_argument("--output", default="resting_theta.png", help="the figure to write")
 args = parser.parse_args()
 mne.set_log_level("warning")
@@ -89,7 +91,7 @@ for method, label in METHODS.items():
             test = mne_mpls.stats.compare(maps, design, effect, src=fwd, normalize=True)
             p = min(len(FREQUENCIES) * test.p_value, 1)
             verdicts.append(
-                f"{name}: {'yes' if p < 0.05 else 'not shown'}, p = {p:.3f}"
+                f"{name}: {'found' if p < 0.05 else 'none found'}, p = {p:.3f}"
             )
         title = f"{frequency}, {label}. {'. '.join(verdicts)}."
         print(f"{title} (Tests of clusters.)")
@@ -105,8 +107,9 @@ for method, label in METHODS.items():
 # evidence only where its title says that the test found an effect.
 
 vertices = [space["vertno"] for space in fwd["src"]]
-fig = plt.figure(figsize=(6.5 * len(names), 2.3 * len(panels)), layout="constrained")
-rows = iter(fig.subfigures(len(panels)))
+count = len(panels) + bool(args.pair)
+fig = plt.figure(figsize=(6.5 * max(len(names), 2), 2.3 * count), layout="constrained")
+rows = iter(fig.subfigures(count))
 for frequency in FREQUENCIES:
     own = [panels[frequency, method] for method in METHODS]
     top = max(abs(mean).max() for _, means in own for mean in means.values())
@@ -125,6 +128,35 @@ for frequency in FREQUENCIES:
                 title=f"Group {name} (n = {list(groups.values()).count(name)})",
                 n_peaks=0,
             )
+
+# %%
+# One person's two recordings are cut into pieces of 10 s, which stand in for subjects.
+# That test tells whether these recordings differ, and says nothing about other people.
+
+if args.pair:
+    pieces, order = [], []
+    for i, path in enumerate(args.pair):
+        raw = mne.io.read_raw(path)
+        starts = range(0, int(raw.times[-1]) - 9, 10)
+        pieces += [raw.copy().crop(start, start + 10) for start in starts]
+        order += [i] * len(starts)
+    design = pd.DataFrame(dict(subject=range(len(order)), recording=order))
+    fwd, is_second = mne_mpls.make_template_forward(raw.info), np.array(order) == 1
+    row = next(rows)
+    title = f"10 Hz, one person: {args.pair[1].stem} minus {args.pair[0].stem}"
+    row.suptitle(title, fontweight="bold", parse_math=False)
+    grid = row.subplots(1, len(METHODS) * len(VIEWS)).reshape(len(METHODS), -1)
+    for axes, (method, label) in zip(grid, METHODS.items(), strict=True):
+        found = mne_mpls.compute_band_power_mpls(pieces, fwd, {"alpha": 10.0}, method)
+        maps = [one["alpha"] for one in found]
+        test = mne_mpls.stats.compare(maps, design, "recording", src=fwd)
+        power, change = np.array([stc.data for stc in maps]), maps[0].copy()
+        change.data = power[is_second].mean(axis=0) - power[~is_second].mean(axis=0)
+        verdict = f"{label}: p = {test.p_value:.3f}"
+        print(f"{title}. {verdict}")
+        views = ["left", "posterior", "right"]
+        mne_mpls.viz.plot_cortex(change, fwd, views=views, axes=axes, title=verdict)
+
 fig.suptitle(f"Power in session 2 over session 1 ({source})", parse_math=False)
 fig.savefig(args.output, dpi=90)
 print(f"Wrote {args.output}")

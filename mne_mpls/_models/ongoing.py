@@ -31,7 +31,7 @@ _BACKGROUND = 0.3  # its share of the brain's power at the sensors, as expected 
 _POOL_MM = 14.0  # neighbours pool their evidence over this width
 # Each step sharpens the map. Run to the end, they leave a few points that differ from
 # one half of a recording to the other.
-_STEPS = 4
+_STEPS = 5
 _MODEL_ERROR = 0.02  # of the brain's power, white at the sensors
 _EYE_ERROR = 0.3  # of the eyes' power, like that of the sources nearest to them
 _EYE_SENSOR_ERROR = 0.02  # of their power at each sensor, independent of the others
@@ -39,7 +39,7 @@ _MOST_ROWS = 3000  # of the gain, from which the weights are learned
 _OUTLIER = 25.0  # times the median sensor's own variance, above which one is noisy
 # Each sensor starts from this many times the median's. What sensors may not keep to
 # themselves goes to the sources that only one of them sees, on the rim of the cortex.
-_USUAL = 1.75
+_USUAL = 1.2
 _EYES, _LEVEL = 0.05, 0.01  # the shares of the power that they start from
 
 
