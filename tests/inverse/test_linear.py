@@ -63,9 +63,10 @@ def test_an_evoked_is_one_window(volume):
 
 
 def test_continuous_currents_have_the_band_power(volume):
-    times = np.arange(3000) / 100
-    waves = np.sin(2 * np.pi * np.outer([9, 11], times))
-    raw = oscillations(volume, [CENTER, OTHER], waves).filter(7, 13)
+    # One broad band, since narrow rhythms would each have a model of their own.
+    waves = np.random.default_rng(1).standard_normal((2, 20_000))
+    raw = oscillations(volume, [CENTER, OTHER], waves)
+    raw.filter(14, 29, l_trans_bandwidth=0.5, h_trans_bandwidth=0.5)
     power = mne_mpls.compute_band_power_mpls(raw, volume, {"all": (1, 45)})["all"]
     currents = apply_inverse_mpls_raw(raw, volume)
     assert_same((currents.data**2).mean(axis=1, keepdims=True), power, 0.03)
