@@ -1,17 +1,21 @@
-"""Check the peaks' radii and probabilities, and that pairs are not made up.
+"""Check the peaks' places, radii and probabilities, and that no pair is made up.
 
-Usage: python benchmarks/certainty.py
+Usage: python benchmarks/certainty.py [places] [responses] [rhythms] [pairs]
 """
 
+import sys
 from collections.abc import Iterator
-from itertools import pairwise
+from functools import cache
+from itertools import pairwise, product
 
 import cohorts
 import colin
 import mne
+import new_york
 import numpy as np
 from accuracy import TESTING
 from heads import named_template, template
+from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 from scores import true_peaks
 from timing import write_table
@@ -82,15 +86,46 @@ def lone_sources() -> Iterator[tuple]:
         yield name, len(wrong), f"{np.mean(wrong):.0%}"
 
 
+def places() -> Iterator[tuple]:
+    """Measure lone sources on the underside and in the depth, with 32 electrodes."""
+    for name, true in {"New York": new_york.head(), "Colin27": colin.head()}.items():
+        points = true["sources_mni"]
+        x, y, z = points.T
+        planes = ConvexHull(points).equations
+        depth = -(points @ planes[:, :3].T + planes[:, 3]).max(axis=1)
+        groups = {
+            "Ventral": (abs(abs(x) - 40) < 15) & (abs(y + 60) < 25) & (z < -8),
+            "Deep": depth > np.quantile(depth, 0.75),
+        }
+        for (place, allowed), snr in product(groups.items(), (5, 2)):
+            found = []
+            for seed in TESTING["colin"][:40]:
+                center = np.random.default_rng(seed).choice(points[allowed], 1)
+                evoked = colin.record(32, center, 7.0, snr, seed, true=true)[0]
+                peak = peaks_of(evoked, _prepared(tuple(evoked.ch_names)))[0]
+                move = peak.mni - center[0]
+                found.append((np.linalg.norm(move), move[2], peak.radius))
+            error, lift, radius = np.transpose(found)
+            sizes = (f"{x:.1f}" for x in (error.mean(), lift.mean(), np.median(radius)))
+            yield name, place, snr, *sizes, f"{np.mean(error <= radius):.0%}"
+
+
+@cache
+def _prepared(names: tuple[str, ...]) -> mne_mpls.InverseMPLS:
+    info = mne.create_info(list(names), colin.SFREQ, "eeg")
+    return mne_mpls.make_inverse_mpls(info, named_template(names, "surface"))
+
+
 if __name__ == "__main__":
     mne.set_log_level("error")
-    header = (
-        "Peaks",
-        "n",
-        "Median radius (mm)",
-        "Source within it",
-        "Mean probability",
+    radius = ("Median radius (mm)", "Source within it")
+    rated = ("Peaks", "n", *radius, "Mean probability", "No ghost")
+    placed = ("Head", "Source", "SNR", "Error (mm)", "Lift (mm)", *radius)
+    tables = dict(
+        places=("certainty_places", placed, places()),
+        responses=("certainty", rated, calibration(responses())),
+        rhythms=("certainty_rhythms", rated, calibration(rhythms())),
+        pairs=("certainty_pairs", ("Fault", "Cases", "Rate"), lone_sources()),
     )
-    write_table("certainty", (*header, "No ghost"), calibration(responses()))
-    write_table("certainty_rhythms", (*header, "No ghost"), calibration(rhythms()))
-    write_table("certainty_pairs", ("Fault", "Cases", "Rate"), lone_sources())
+    for name in [name for name in tables if name in sys.argv] or tables:
+        write_table(*tables[name])

@@ -45,12 +45,15 @@ def record(
     snr: float,
     seed: int,
     together: bool = False,
+    true: dict[str, np.ndarray] | None = None,
 ) -> tuple[mne.Evoked, np.ndarray]:
     """Return an epoch with a patch at each centre, and the sources' amplitudes.
 
     ``snr`` is the signal's root mean square in the window over the background's.
+    ``true`` is a head to use in place of Colin27, described as ``head`` does.
     """
-    rng, colin, names = np.random.default_rng([seed, 1]), head(), cap_names(channels)
+    rng, names = np.random.default_rng([seed, 1]), cap_names(channels)
+    colin = true or head()
     distances = cdist(colin["sources_mni"], centers) / width
     patches = np.exp(-(distances**2) / 2) * (distances <= 3)
     patches *= rng.uniform(0.7, 1, len(centers)) / patches.sum(axis=0)

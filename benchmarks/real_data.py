@@ -4,12 +4,13 @@ Usage: python benchmarks/real_data.py
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
-from heads import memory
+from heads import DATA, memory
 from peers import baseline_covariance, run_peer
 from responses import AUDITORY, Response, responses
 from scipy.spatial.distance import cdist
@@ -23,6 +24,8 @@ KINDS = ("surface", "volume")
 # default with white noise.
 SETTINGS = list(product((1 / 9, 1.0, 1 / 81), (None, 0.1)))
 DRAWS = 40
+# The fusiform and the occipital face area, in MNI mm.
+FACE_AREAS = [(x, y, z) for x in (-40, 40) for y, z in ((-55, -15), (-78, -12))]
 
 
 def peak(stc: mne.SourceEstimate, fwd: mne.Forward) -> np.ndarray:
@@ -74,20 +77,8 @@ def distances() -> Iterator[tuple]:
 
 
 def checks() -> Iterator[tuple]:
-    """Measure the subjects left out of tuning, both sides, and lost channels."""
+    """Measure both sides of the auditory response, and the effect of lost channels."""
     everything = responses()
-    for name, response in everything.items():
-        if name.endswith("each subject"):
-            means = [
-                cdist(
-                    [ours(response, e, kind) for e in response.evokeds[1::2]],
-                    response.sites,
-                )
-                .min(axis=1)
-                .mean()
-                for kind in KINDS
-            ]
-            yield f"{name[:-14]}, subjects left out of tuning (mm)", *map(round, means)
     auditory = everything["Auditory N1, grand mean"]
     found = [
         [peak.mni for peak in solve(auditory, kind)[1].peaks[:2]] for kind in KINDS
@@ -99,6 +90,26 @@ def checks() -> Iterator[tuple]:
         if name.endswith("grand mean"):
             counts = (f"{jumps(response, kind)} of {DRAWS}" for kind in KINDS)
             yield f"{name}, peak moved by lost channels", *counts
+
+
+def faces() -> Iterator[tuple]:
+    """Place each face N170, and measure it from the nearest face area."""
+    for name, file in [
+        ("Faces minus non-faces", "eeguana"),
+        ("ERP CORE faces", "ERP CORE"),
+    ]:
+        response = responses()[name]
+        face, other = mne.read_evokeds(DATA / f"{response.file}-ave.fif")
+        difference = mne.combine_evoked([face, other], [1, -1])
+        for label, evoked in [("faces", face), ("difference", difference)]:
+            one = replace(response, evokeds=[evoked])
+            found = solve(one, "surface")[1].peaks[0]
+            yield (
+                f"{file}, {label}",
+                ", ".join(f"{x:.0f}" for x in found.mni),
+                round(cdist([found.mni], FACE_AREAS).min()),
+                ", ".join(f"{name} {p:.0%}" for name, p in found.regions[:3]),
+            )
 
 
 def jumps(response: Response, kind: str) -> int:
@@ -147,6 +158,7 @@ def draw() -> None:
 if __name__ == "__main__":
     mne.set_log_level("error")
     draw()
+    write_table("real_faces", ("N170", "Peak", "Distance (mm)", "Regions"), faces())
     methods = ("ours", "eLORETA", "best eLORETA")
     header = [f"{kind.title()}: {method}" for kind in KINDS for method in methods]
     write_table("real_responses", ("Response", *header), distances())
