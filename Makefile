@@ -32,7 +32,7 @@ docs: install
 
 install: $(VENV)/.tools
 
-# Compute the head that the package ships, after a change to its geometry.
+# Compute the heads that the package ships, after a change to their geometry.
 head: install
 	$(BIN)/python scripts/make_head.py
 

@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/accuracy.py [colin] [cases] [sphere] [--quick] [--ours]
 
-Each peer's setting is chosen on seeds 0 to 35, and our constants on seeds under 600. All
-figures come from the seeds in ``TESTING``, which are fixed for good. The peers take
+Each peer's setting is chosen on seeds 0 to 35, and our constants on seeds under 600.
+All figures come from the seeds in ``TESTING``, which are fixed for good. The peers take
 hours, so ``--ours`` keeps the rows that the manual has for them.
 """
 
@@ -35,10 +35,15 @@ OURS = dict(
         "default": {},
         "default, no window": dict(tmin=None, tmax=None),
         "default, no baseline": dict(crop=True),
+        "nn_slasso": dict(method="nn_slasso"),
+        "snng": dict(method="snng"),
+        "slasso, adaptive=False": dict(adaptive=False),
+        "ridge_l": dict(method="ridge_l"),
     },
     cases={
         "default": {},
         "default, no covariance": dict(noise_cov=None),
+        "nn_slasso": dict(method="nn_slasso"),
     },
     sphere={"default": {}},
 )
