@@ -142,7 +142,7 @@ def draw() -> None:
         "Faces minus non-faces": "Faces minus non-faces",
         "Hand, 73 electrodes": "Right arm stimulated",
     }
-    figure, axes = plt.subplots(2, 3, figsize=(12, 7.2), layout="constrained")
+    figure, axes = plt.subplots(2, 3, figsize=(15, 7.8), layout="constrained")
     for (coronal, axial), (name, title) in zip(axes.T, shown.items(), strict=True):
         response = responses()[name]
         (stc, fit), fwd = solve(response, "surface"), response.forward("surface")

@@ -10,6 +10,7 @@ PEAK_LEGEND = (
     "the peak. The chance says whether: it is how likely the peak is to be real, which "
     "means that a source lies within 30 mm of it. Under 50%, there is no clear source."
 )
+_SURE = 0.9  # the chance from which a region is named alone, as a radius has it
 _WIDEST_MM = 100.0  # a larger radius holds most of the brain, and places nothing
 
 
@@ -24,8 +25,8 @@ def describe(peak: Peak) -> str:
 
 
 def name_likely(peak: Peak) -> str:
-    """Return a peak's region if it is likelier than not, or else the likeliest two."""
-    if len(peak.regions) < 2 or dict(peak.regions).get(peak.region or "", 0) > 0.5:
+    """Return a peak's region if there is little doubt of it, or else the likeliest two."""
+    if len(peak.regions) < 2 or dict(peak.regions).get(peak.region or "", 0) > _SURE:
         return name_place(peak)
     return " or ".join(name for name, _ in peak.regions[:2])
 

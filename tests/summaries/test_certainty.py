@@ -62,7 +62,7 @@ def test_regions_have_chances(kind, request):
 
 def test_a_doubtful_name_is_not_given_alone():
     peak = Peak((40, -20, 5), 1.0, 0.1, 0, "insula-rh", 25.0, 0.9)
-    sure = (("insula-rh", 0.8), ("superiortemporal-rh", 0.2))
+    sure = (("insula-rh", 0.95), ("superiortemporal-rh", 0.05))
     doubtful = (("superiortemporal-rh", 0.4), ("insula-rh", 0.3))
     assert describe(replace(peak, regions=sure)).startswith("insula-rh, within")
     text = describe(replace(peak, regions=doubtful))
