@@ -152,7 +152,9 @@ def draw() -> None:
         )
         start, stop = (round(1000 * time) for time in response.window)
         coronal.set_title(f"{title}\n{start}–{stop} ms, {fwd['nchan']} electrodes")
-    figure.savefig(RESULTS / "responses.png", dpi=100, bbox_inches="tight")
+    figure.savefig(
+        RESULTS / "responses.png", dpi=100, bbox_inches="tight", pad_inches=0.4
+    )
 
 
 if __name__ == "__main__":
