@@ -25,7 +25,7 @@ def describe(peak: Peak) -> str:
 
 
 def name_likely(peak: Peak) -> str:
-    """Return a peak's region if there is little doubt of it, or else the likeliest two."""
+    """Return a peak's region if there is little doubt of it, or the likeliest two."""
     if len(peak.regions) < 2 or dict(peak.regions).get(peak.region or "", 0) > _SURE:
         return name_place(peak)
     return " or ".join(name for name, _ in peak.regions[:2])
