@@ -65,7 +65,7 @@ else:
             fields = np.hstack([rhythms.data * [frontal, 1], 0.7 * others])
             sizes = 2e-8 * rng.lognormal(0, 0.2, 42)  # each differs from day to day
             waves = mne.filter.filter_data(rng.standard_normal((42, 1500)), 50, 4, 12)
-            waves[0] = mne.filter.filter_data(waves[0], 50, None, 7)
+            waves[0] = np.sin(2 * np.pi * 6.25 * np.arange(1500) / 50)
             sessions.append(mne.io.RawArray(fields * sizes @ waves, info))
 
 # %%
