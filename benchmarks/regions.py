@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 from timing import write_table
 
 import mne_mpls
-from mne_mpls._sources.regions import find_regions, leading_component, outward
+from mne_mpls._sources.regions import find_regions, leading_pattern, outward
 from mne_mpls._sources.sources import read_sources
 from mne_mpls._utils.arrays import factorise
 
@@ -100,7 +100,10 @@ def estimates(raw: mne.io.RawArray) -> Iterator[tuple[str, np.ndarray]]:
     def signals(kernel: np.ndarray) -> np.ndarray:
         currents = kernel @ F
         signs = np.ones(currents.shape[:2])  # the scores ignore the sign
-        weights = [leading_component(currents[r], signs[r]) for r in regions.values()]
+        weights = [
+            np.tensordot(leading_pattern(currents[r], signs[r]), currents[r], 2)
+            for r in regions.values()
+        ]
         return weights @ np.linalg.pinv(F) @ data
 
     for lambda2 in LAMBDAS:

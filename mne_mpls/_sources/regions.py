@@ -82,7 +82,8 @@ def leading_pattern(currents: np.ndarray, outwards: np.ndarray) -> np.ndarray:
     It has unit length, and on the whole points outwards.
     """
     rows = currents.reshape(-1, currents.shape[2])
-    pattern = (rows @ np.linalg.eigh(rows.T @ rows)[1][:, -1]).reshape(-1, 3)
+    leading = np.linalg.eigh(rows.T @ rows)[1][:, -1]
+    pattern = (rows @ leading).reshape(currents.shape[:2])
     pattern /= np.linalg.norm(pattern) or 1.0
     return pattern if np.vdot(pattern, outwards) >= 0 else -pattern
 
