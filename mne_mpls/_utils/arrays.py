@@ -11,6 +11,8 @@ def row_norms(B: np.ndarray, size: int = 1) -> np.ndarray:
     blocks = B.reshape(len(B) // size, size * prod(B.shape[1:]))
     if blocks.shape[1] == 1:
         return np.abs(blocks[:, 0])
+    if blocks.shape[1] > 100:  # BLAS is quicker on long rows
+        return np.sqrt((blocks[:, None] @ blocks[:, :, None])[:, 0, 0])
     return np.sqrt(np.einsum("ij,ij->i", blocks, blocks))
 
 

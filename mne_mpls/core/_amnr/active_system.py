@@ -16,7 +16,7 @@ from .rows import Rows
 _DENSE_SITES = 170  # with fewer, a band gains nothing
 _MOST_OPERATIONS = 1e9  # in one factorisation
 _DIRECT_ROWS = 40  # of X: with more, conjugate gradients beat Woodbury's identity
-_RESIDUAL = 1e-12  # of the right-hand side
+_RESIDUAL = 1e-11  # of the right-hand side
 _ROUGH = 1e-2  # of the first residual: enough to tell which sites should swap
 
 

@@ -19,7 +19,7 @@ from .rows import Differences, Matrix, Rows
 
 _MOST_SWAPS, _PATIENCE = 60, 1
 _BATCH = 128  # sites that enter at first; then twice that, or as many as are active
-_SPARE = 128  # sites of a working set that wait, next in line
+_SPARE = 176  # sites of a working set that wait, next in line
 _LARGE = 600  # sites: with more, a new working set costs little beside a solve
 _SETTLED = 0.05  # of the active sites: after fewer swaps, a solve may be the last
 
