@@ -75,11 +75,17 @@ def compute_region_spectra(
 
 
 def _flattened(spectra: CrossSpectra, edges: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return a mean in which each frequency counts alike, and not the lowest most."""
+    """Return a mean in which each frequency counts by its amplitude.
+
+    By power, drifts and blinks would decide the model. If all counted alike, the many
+    that hold only the sensors' noise would, and it would take rhythms for noise too.
+    """
     density = spectra.density[within(spectra.freqs, edges)]
     size = np.einsum("fii->f", density)
     weights = np.divide(np.median(size), size, out=np.zeros(len(size)), where=size > 0)
-    return np.tensordot(weights, density, 1) / len(size), spectra.samples * len(size)
+    return np.tensordot(np.sqrt(weights), density, 1) / len(
+        size
+    ), spectra.samples * len(size)
 
 
 def _coarsen(spectra: CrossSpectra) -> tuple[float, float, np.ndarray]:
