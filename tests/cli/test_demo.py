@@ -26,7 +26,7 @@ def test_the_folder_has_format_version_2(demo):
     assert set(released.split()) <= set(settings["options"])
     assert " ".join(rows(out / "peaks.tsv")[0]) == (
         "recording condition region x y z value unit rank radius probability time "
-        "subject group method component latency mean_amplitude"
+        "subject group method component latency mean_amplitude regions"
     )
     assert " ".join(rows(out / "regions.tsv")[0]) == (
         "recording condition region value unit maximum sources subject group method "
