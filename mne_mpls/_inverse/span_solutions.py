@@ -89,7 +89,7 @@ def solve_spans(
     shape = len(requests), len(inversion.design.X), len(requests[0].widths)
     powers, solved = np.zeros(shape), []
     for span, job, (maps, found) in zip(
-        wanted, jobs, progress(results, total, "Spans", None), strict=True
+        wanted, jobs, progress(results, total, "Bands", None), strict=True
     ):
         for share, values in zip(job.shares, maps, strict=True):
             powers[share.recording, found.active, share.band] += values
