@@ -16,7 +16,7 @@ def test_the_pages_read_without_sphinx():
 
 @pytest.fixture
 def write_table(tmp_path):
-    function = runpy.run_path(ROOT / "benchmarks" / "timing.py")["write_table"]
+    function = runpy.run_path(ROOT / "benchmarks/common/timing.py")["write_table"]
     function.__globals__["DOCS"] = tmp_path
     return function
 

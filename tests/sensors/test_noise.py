@@ -78,7 +78,7 @@ def test_cleaning_leaves_the_map_where_it_was(steps, with_cov, fwd):
             cov = mne.compute_covariance(epochs, tmax=0, verbose="error")
             cov["data"] = cov.data.astype(np.float32).astype(float)
         stc = apply_inverse_mpls(epochs.average(), fwd, noise_cov=cov, **WINDOW)
-        assert miss(stc, fwd, center) < 18
+        assert miss(stc, fwd, center) < 19  # a step of the grid from the nearest source
 
 
 def test_a_linear_method_survives_cleaning(fwd):

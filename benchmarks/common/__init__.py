@@ -1,0 +1,1 @@
+"""Heads, recordings, peers, scores and tables that the benchmarks share."""

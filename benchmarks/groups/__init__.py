@@ -1,0 +1,1 @@
+"""The false positives and the power of group tests."""

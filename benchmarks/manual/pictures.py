@@ -1,0 +1,60 @@
+"""The manual's pictures of a report and of a seizure, from real recordings.
+
+Usage: python -m benchmarks.manual.pictures
+
+It needs the test extra, and Chromium on the PATH.
+"""
+
+import shutil
+import tempfile
+
+import mne
+from playwright.sync_api import sync_playwright
+
+import mne_mpls
+from benchmarks.common.heads import DATA
+from benchmarks.common.timing import RESULTS
+
+
+def draw_report() -> None:
+    """Photograph the page's viewer as it opens."""
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        results = mne_mpls.run_erp_study(
+            DATA / "n170-eeguana/faces-ave.fif",
+            folder,
+            windows={"N170": (0.15, 0.17)},
+            differences=[("faces", "non-faces")],
+        )
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"),
+            args=["--disable-background-networking", "--disable-component-update"],
+        )
+        page = browser.new_context(offline=True).new_page()
+        page.goto((results.path / "report.html").as_uri())
+        page.wait_for_selector("#viewer.ready")
+        page.add_style_tag(content="nav, #slices, #viewer > .note { display: none }")
+        page.wait_for_selector("#viewer[aria-busy=false]")
+        page.locator("#viewer").screenshot(path=RESULTS / "report.png")
+        browser.close()
+
+
+def draw_seizure() -> None:
+    """Map the rhythm of a seizure as the guide does."""
+    (evoked,) = mne.read_evokeds(DATA / "seizure/right-temporal-ave.fif")
+    seconds = evoked.data[:, :1500].reshape(len(evoked.data), 3, -1).swapaxes(0, 1)
+    onset = mne.EpochsArray(seconds, evoked.info)
+    fwd = mne_mpls.make_template_forward(evoked.info)
+    rhythm = mne_mpls.compute_band_power_mpls(onset, fwd, {"ictal": (4, 9)})["ictal"]
+    figure = mne_mpls.viz.plot_cortex(
+        rhythm / rhythm.data.max(),  # the recording's amplitudes are normalised
+        fwd,
+        views=["left", "right", "ventral"],
+        unit="Share of the largest power",
+    )
+    figure.savefig(RESULTS / "seizure.png", dpi=80)
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    draw_report()
+    draw_seizure()

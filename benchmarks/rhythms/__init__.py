@@ -1,0 +1,1 @@
+"""Resting maps, signals of regions, waveforms and induced power."""
