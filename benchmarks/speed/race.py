@@ -64,6 +64,7 @@ def race(
 def with_summary(work: Callable[[], Iterator[tuple]]) -> Iterator[tuple]:
     """Yield a table's rows, and then the geometric mean of their ratios."""
     ratios = []
+    _last_digits.clear()  # another table has other peers of the same name to compile
     for row in work():
         ratios.append(row[-1])
         yield row
