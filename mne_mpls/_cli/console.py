@@ -63,6 +63,7 @@ def tell_results(results: "mne_mpls.Results") -> int:
             where = f"no clear source (the map is largest in {where})"
         elif peak["radius"] > 0:
             where += f", within {peak['radius']:.0f} mm"
+            where += f" ({peak['regions']})" * ("," in peak["regions"])
         click.echo(printable(f"{title}: {where}"))
     click.echo(printable(f"Wrote {results.path / 'report.html'}"))
     return int(len(results.failures) > 0)

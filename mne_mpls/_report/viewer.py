@@ -25,7 +25,7 @@ from .wording import judge
 
 Block = dict[str, Any]  # as JSON in the page
 
-_LETTERS = 9e6  # for all maps and curves, which keeps any page near 12 MB
+_LETTERS = 8e6  # for all maps and curves, which keeps any page near 12 MB
 _MOST_FRAMES, _FEWEST_FRAMES, _MOST_POINTS = 96, 24, 400
 _NOTICED = 0.1  # the error of a simplified map that the reader is told of
 _HEAD_CENTRE = np.array([0.0, -18.0, 5.0])  # MNI, mm
