@@ -35,6 +35,7 @@ install: $(VENV)/.tools
 # Compute the heads that the package ships, after a change to their geometry.
 head: install
 	$(BIN)/python scripts/make_head.py
+	$(BIN)/python -m pytest tests/template -m ""
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -142,6 +142,7 @@ def test_an_unreachable_fit_warns(evoked, noise_cov, surface):
             mne.forward.restrict_forward_to_label(surface, label),
             "lasso",
             noise_cov,
+            depth=0.8,  # the paper's form, whose rule lowers alpha until the data fit
         )
 
 

@@ -210,6 +210,6 @@ def test_a_real_blink_is_not_put_on_the_frontal_pole():
     evoked = simulate(fwd, n_times=1)[0].del_proj()
     evoked.data += 1.5 * blink * evoked.data.std() / blink.std()
     assert miss(apply_inverse_mpls(evoked, fwd), fwd) < 20
-    assert (
-        find_peaks(apply_inverse_mpls(evoked, fwd, adaptive=False), fwd)[0].mni[1] > 30
-    )
+    assert miss(apply_inverse_mpls(evoked, fwd, adaptive=False), fwd) < 20
+    unaware = apply_inverse_mpls(evoked, fwd, adaptive=False, depth=0.8)
+    assert find_peaks(unaware, fwd)[0].mni[1] > 30

@@ -18,7 +18,7 @@ def referenced(fwd):
     return (gain - gain.mean(axis=0)).T.reshape(fwd["nsource"], -1)
 
 
-@pytest.mark.long
+@pytest.mark.solves
 def test_against_the_full_solution(info):
     """Solve the whole model with MNE, which takes two minutes."""
     solved = bem.make_bem()

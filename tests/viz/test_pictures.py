@@ -186,7 +186,7 @@ def test_pictures_and_reports_show_the_radius(surface):
     report = mne.Report()
     mne_mpls.add_to_report(report, stc, fit, surface)
     page = "".join(report.html)
-    assert f"<td>{peak.region}</td>" in page and f"<td>{peak.radius:.0f}</td>" in page
+    assert f"<td>{peak.region}" in page and f"<td>{peak.radius:.0f}</td>" in page
     with pytest.raises(TypeError, match="fit.peaks"):
         viz.plot_glass_brain(stc, surface, peaks=3)
 

@@ -41,7 +41,8 @@ def proximal(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iter
 def shrinkage(norms: np.ndarray, threshold: np.ndarray) -> np.ndarray:
     """Return the factors that shorten blocks by ``threshold``, at most to zero."""
     norms = np.maximum(norms, np.finfo(float).tiny)
-    return np.maximum(norms - threshold, 0) / norms
+    factors = np.maximum(norms - threshold, 0) / norms
+    return factors * (factors > 1e-12)  # so that rounding makes no block active
 
 
 def _step_sizes(problem: Problem) -> np.ndarray:
