@@ -10,7 +10,6 @@ hours, so ``--ours`` keeps the rows that the manual has for them.
 
 import sys
 from collections.abc import Iterator
-from importlib import import_module
 
 import mne
 import numpy as np
@@ -19,7 +18,14 @@ import mne_mpls
 from benchmarks.accuracy.cases import Case
 from benchmarks.common.colin import FIRST_TEST_SEED
 from benchmarks.common.peers import GRIDS
-from benchmarks.common.scores import ERRORS, errors, interval, peer_errors, tune
+from benchmarks.common.scores import (
+    ERRORS,
+    errors,
+    interval,
+    make_case,
+    peer_errors,
+    tune,
+)
 from benchmarks.common.timing import DOCS, write_table
 
 QUICK = "--quick" in sys.argv
@@ -80,7 +86,7 @@ def run(study: str) -> None:
     """Write a study's table, and print how its groups of cases compare."""
     seeds, factors = TESTING[study][:: 17 if QUICK else 1], []
     ours: dict[str, list] = {name: [] for name in OURS[study]}
-    for case in map(import_module(study).make_case, seeds):
+    for case in (make_case(study, seed) for seed in seeds):
         factors.append(case.factors)
         for name, options in OURS[study].items():
             ours[name].append(our_errors(case, **options))

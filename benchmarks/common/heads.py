@@ -17,7 +17,8 @@ _BESIDE = Path(__file__).resolve().parents[3] / "shared" / "data"
 DATA = Path(os.environ.get("MNE_MPLS_DATA_DIR") or _BESIDE).expanduser()
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 
-memory = Memory(template_cache.cache_dir().parent / "benchmarks", verbose=0)
+# Inside the template's cache, which is begun anew when the head changes.
+memory = Memory(template_cache.cache_dir() / "benchmarks", verbose=0)
 
 
 def cap(n_channels: int) -> mne.Info:

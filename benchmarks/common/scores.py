@@ -22,7 +22,13 @@ from mne_mpls._summaries.maxima import local_maxima
 
 ERRORS = ("EMD (mm)", "Peak error (mm)", "Strongest peak (mm)")
 _CUBE_MM = 10.0
+_STUDIES = dict(colin="common.colin", cases="accuracy.cases", sphere="accuracy.sphere")
 Setting = tuple[float, float | None]  # a peer's weight, and its covariance's shrinkage
+
+
+def make_case(study: str, seed: int) -> Case:
+    """Draw a case of one of the simulation studies."""
+    return import_module(f"benchmarks.{_STUDIES[study]}").make_case(seed)
 
 
 def true_peaks(case: Case) -> np.ndarray:
@@ -69,9 +75,9 @@ def _pooled(values: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndar
 def peer_errors(
     study: str, name: str, setting: Setting, seed: int, with_emd: bool = True
 ) -> tuple:
-    """Score a peer on a case of the module ``study``."""
+    """Score a peer on a case of a study."""
     mne.set_log_level("error")
-    case = import_module(study).make_case(seed)
+    case = make_case(study, seed)
     cov = case.noise_cov or baseline_covariance(case.evoked, setting[1])
     window = case.evoked.copy().crop(*case.window)
     return errors(case, run_peer(name, setting[0], window, case.fwd, cov), with_emd)
@@ -83,7 +89,7 @@ def tune(study: str, name: str, seeds: Sequence[int]) -> Setting:
     The linear peers' maps are all about as blurred, so their peaks decide. A setting
     that leaves more than one map in twenty empty loses to any that does not.
     """
-    has_cov = import_module(study).make_case(seeds[0]).noise_cov is not None
+    has_cov = make_case(study, seeds[0]).noise_cov is not None
     grids = GRIDS[name], (None,) if has_cov else SHRINKAGES
 
     def setting(place: tuple[int, int]) -> Setting:
