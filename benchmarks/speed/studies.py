@@ -1,17 +1,19 @@
 """Whole studies: their time beside the earlier release, and how they grow.
 
-Usage: python -m benchmarks.speed.studies [speed] [growth]
+Usage: python -m benchmarks.speed.studies [speed] [growth] [jobs]
 
 It needs Linux, git with the project's history, and the extra bench.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import mne
@@ -23,15 +25,13 @@ from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 COMMAND = (sys.executable, "-m", "mne_mpls")
 OPTIONS = dict(rest="--band theta 4 8", erp="--tmin 0.08 --tmax 0.12")
-# The command, the number of files, the seconds in each, and the jobs.
+# The command, the number of files, and the seconds in each.
 STUDIES = [
-    ("rest", 10, 60, 1),
-    ("rest", 100, 60, 1),
-    ("rest", 100, 60, 2),
-    ("rest", 10, 3600, 1),
-    ("erp", 10, 0.6, 1),
-    ("erp", 100, 0.6, 1),
-    ("erp", 100, 0.6, 2),
+    ("rest", 10, 60),
+    ("rest", 100, 60),
+    ("rest", 10, 3600),
+    ("erp", 10, 0.6),
+    ("erp", 100, 0.6),
 ]
 ROOT, RELEASE = DOCS.parent, "ead3af4"
 REAL = {
@@ -79,9 +79,10 @@ def run(words: str, folder: Path, package: Path = ROOT) -> Cost:
         "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
         "print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)"
     )
-    call = [sys.executable, "-c", measure, *COMMAND, *words.split(), "--overwrite"]
+    call = [sys.executable, "-c", measure, *COMMAND, *words.split(), "--out", "results"]
     cache = folder / f"cache-{package.name}"
     env = os.environ | dict(PYTHONPATH=str(package), MNE_MPLS_CACHE_DIR=str(cache))
+    shutil.rmtree(folder / "results", ignore_errors=True)
     start = time.perf_counter()
     done = subprocess.run(call, cwd=folder, env=env, capture_output=True, check=True)
     processor, memory = map(float, done.stdout.split()[-2:])
@@ -105,33 +106,66 @@ def speed(scratch: Path) -> Iterator[tuple]:
     lines = [f"subject {i},{'ab'[i % 2]}" for i in range(1, 17)]
     (scratch / "adults.csv").write_text("\n".join(["subject,group", *lines]))
     for name, words in REAL.items():
-        before = run(f"{words} --out before", scratch, earlier).processor
-        now = run(f"{words} --out now", scratch).processor
+        before = run(words, scratch, earlier).processor
+        now = run(words, scratch).processor
         yield name, now, before, before / now
 
 
+def simulated(scratch: Path, command: str, count: int, seconds: float) -> tuple:
+    """Return a simulated study's command and folder."""
+    folder = scratch / f"{command}-{count}-{seconds}"
+    if not folder.exists():
+        folder.mkdir()
+        write_study(folder, command, count, seconds)
+    return f"{command} . {OPTIONS[command]} --design design.csv", folder
+
+
+def repeated(scratch: Path, times: int) -> tuple:
+    """Return the same for copies of the real resting recordings, in five bands."""
+    folder, lines = scratch / f"repeated-{times}", ["file,subject,condition"]
+    folder.mkdir()
+    for copy, path in product(range(times), DATA.glob("rest-eegmat/*.edf")):
+        shutil.copy(path, folder / f"{copy}{path.name}")
+        lines.append(f"{copy}{path.name},{copy}{path.stem.replace('_', ',')}")
+    (folder / "design.csv").write_text("\n".join(lines))
+    return "rest . --design design.csv", folder
+
+
 def growth(scratch: Path) -> Iterator[tuple]:
-    """Run simulated studies of few and many files, with one job and with two."""
-    for command, count, seconds, jobs in STUDIES:
-        folder = scratch / f"{command}-{count}-{seconds}"
-        if not folder.exists():
-            folder.mkdir()
-            write_study(folder, command, count, seconds)
-        words = f"{command} . {OPTIONS[command]} --design design.csv --jobs {jobs}"
+    """Run simulated studies of few and many files."""
+    for command, count, seconds in STUDIES:
+        words, folder = simulated(scratch, command, count, seconds)
         cost = run(words, folder)
         size = (folder / "results" / "report.html").stat().st_size / 1e6
-        yield f"`{command}`", count, f"{seconds:g}", jobs, cost.clock, cost.memory, size
+        yield f"`{command}`", count, f"{seconds:g}", cost.clock, cost.memory, size
 
+
+def jobs(scratch: Path) -> Iterator[tuple]:
+    """Run studies with one job and with two, in turns."""
+    studies = {
+        "96 real resting recordings, five bands": repeated(scratch, 6),
+        "16 real resting recordings, five bands": repeated(scratch, 1),
+        "100 simulated resting recordings, one band": simulated(scratch, *STUDIES[1]),
+        "100 simulated averages, one condition": simulated(scratch, *STUDIES[4]),
+    }
+    for name, (words, folder) in studies.items():
+        times = [run(f"{words} --jobs {n}", folder).clock for n in (1, 2, 1, 2)]
+        one, two = min(times[::2]), min(times[1::2])
+        yield name, one, two, one / two
+
+
+_COSTS = ("Time (s)", "Peak memory (MB)", "Report (MB)")
+TABLES = dict(
+    speed=(("Study", "Now (s)", "Version 0.1 (s)", "Times faster"), speed),
+    growth=(("Command", "Files", "Length (s)", *_COSTS), growth),
+    jobs=(("Study", "One job (s)", "Two jobs (s)", "Times faster"), jobs),
+)
 
 if __name__ == "__main__":
     mne.set_log_level("error")
     os.environ |= dict(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    with tempfile.TemporaryDirectory() as name:
-        if "speed" in (chosen := sys.argv[1:] or ["speed", "growth"]):
-            header = ("Study", "Now (s)", "Version 0.1 (s)", "Times faster")
-            write_table("study_speed", header, speed(Path(name)))
-        if "growth" in chosen:
-            given = ("Command", "Files", "Length (s)", "Jobs")
-            costs = ("Time (s)", "Peak memory (MB)", "Report (MB)")
-            write_table("study_growth", (*given, *costs), growth(Path(name)))
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or TABLES:
+            header, rows = TABLES[name]
+            write_table(f"study_{name}", header, rows(Path(scratch)))

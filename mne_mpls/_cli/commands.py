@@ -122,6 +122,7 @@ _add(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and exit: with 1 if it failed, and 2 if it was misused."""
     os.environ["MPLBACKEND"] = "agg"  # for the workers too: no window is ever opened
+    os.environ.setdefault("MNE_USE_NUMBA", "false")  # slow to load, and no gain here
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # after Ctrl-C
     if isinstance(sys.stdout, io.TextIOWrapper):  # names that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")

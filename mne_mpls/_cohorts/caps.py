@@ -66,8 +66,12 @@ class Caps:
         message: str,
         n_jobs: int | None,
         pack: Callable[[Any], Any] = lambda subject: subject,
+        batch: int = 1,
     ) -> dict[Any, Outcome]:
-        """Return each subject's ``step(pack(subject), their model)``."""
+        """Return each subject's ``step(pack(subject), their model)``.
+
+        Subjects who go to a worker in one ``batch`` share the copy of their model.
+        """
         # Subjects go out cap by cap, so that each template is made once in a pass.
         groups: dict[tuple, list] = {}
         for key in subjects:
@@ -82,8 +86,9 @@ class Caps:
                 packed = made if made.error else attempt(pack, subjects[key])
                 yield packed if packed.error else (packed.value, made.value)
 
-        total = len(keys)
-        results = run(_work, (step,), items(), total=total, batch=1, n_jobs=n_jobs)
+        # A batch holds its models, so it is as small as the caps are many.
+        total, batch = len(keys), min(batch, len(keys) // max(len(groups), 1))
+        results = run(_work, (step,), items(), total=total, batch=batch, n_jobs=n_jobs)
         results = progress(results, total, message, None) if keys else results
         done = dict(zip(keys, list(results), strict=True))
         return {

@@ -45,6 +45,7 @@ _Covariance: TypeAlias = mne.Covariance | str | PathLike | None
 _Covariances: TypeAlias = (
     mne.Covariance | Mapping[Any, _Covariance] | Sequence[_Covariance] | None
 )
+_BATCH = 32  # subjects that a worker takes at once
 _FLOOR = 1e-18  # A·m, about a billionth of a response
 
 
@@ -194,10 +195,11 @@ def compute_cohort_evoked_mpls(
         read = {key: attempt(_read, named[key], condition, covs[key]) for key in named}
         subjects, located = successes(read), {}
         caps = Caps(fwd, options, subjects, lambda subject: subject.evokeds[0].info)
+        run = partial(caps.run, n_jobs=n_jobs, batch=_BATCH)
         if options.settings.is_adaptive and len(subjects) > (0 if is_shared else 1):
-            located = caps.run(partial(_vote, request), subjects, "Locating", n_jobs)
+            located = run(partial(_vote, request), subjects, "Locating")
             subjects = _share(subjects, successes(located), caps, is_shared)
-        solved = caps.run(partial(_solve, request), subjects, "Solving", n_jobs)
+        solved = run(partial(_solve, request), subjects, "Solving")
     maps, errors = conclude([read, located, solved], level)
     return Cohort(maps, errors, caps.prepared(next(iter(maps))).forward)
 

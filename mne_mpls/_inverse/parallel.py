@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -38,7 +39,8 @@ def run(
     keeps a temporary file of every large array until it ends.
     """
     items, workers = iter(items), effective_n_jobs(n_jobs)
-    size = max(1, min(batch, -(-total // workers)))
+    count = workers * ceil(total / (workers * max(batch, 1)))  # as many for each worker
+    size = ceil(total / count) if total else 1
     batches = iter(lambda: list(islice(items, size)), [])
     tasks = (delayed(function)(*shared, some) for some in batches)
     parallel = Parallel(n_jobs)

@@ -9,9 +9,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._results.layout import AVERAGES
+from .._results.layout import AVERAGES, Settings
 from .._results.records import MapRecord
-from .._results.results import Stored
 from .._results.tsv import read_tsv
 from .._sensors.bands import BANDS
 from .._sensors.montage import is_referential, read_montage
@@ -84,11 +83,11 @@ def peak_curves(shown: Shown, condition: str) -> Curves | None:
     return _select(shown, shown.described.waveforms, unit, condition)
 
 
-def span_of(stored: Stored, described: MapRecord) -> list[float] | None:
+def span_of(settings: Settings, described: MapRecord) -> list[float] | None:
     """Return a map's window in ms, or its band in Hz."""
     if described.window:
         return [1000 * time for time in described.window]
-    given = stored.settings.options.get("bands") or ()
+    given = settings.options.get("bands") or ()
     bands = {name: edges for name, *edges in given} or BANDS
     return list(bands.get(described.band, ())) or None
 

@@ -204,7 +204,7 @@ def _curves(
 ) -> Figure:
     """Draw a map's channels, and the curves of its peaks in every condition."""
     panels: list[tuple[str, Callable]] = []
-    span = span_of(stored, shown.described)
+    span = span_of(stored.settings, shown.described)
     if sensors := sensor_curves(shown):
         panels.append(
             ("All channels", partial(draw_channels, curves=sensors, span=span))

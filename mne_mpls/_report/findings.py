@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from .._results.group_records import ClusterRecord, TestRecord
 from .._results.records import MapRecord
 from .._results.results import Stored
+from ..stats._permutation import LEVEL
 
-LEVEL = 0.05
 # The lowest top of a statistic's colour scale, so that a weak map looks weak.
 LEAST = dict(t=6.0, F=20.0)
 

@@ -12,9 +12,10 @@ from .._results.ledger import Ledger
 from .._results.results import Results, Stored, open_stored
 from .._summaries.units import UNITS
 from .._summaries.words import PEAK_LEGEND, has_radius, is_clear
+from ..stats._permutation import LEVEL
 from .anatomy import pack_anatomy
 from .dots import lay_out
-from .findings import LEVEL, list_findings
+from .findings import list_findings
 from .intake import find_outliers, gather_warnings, list_intake
 from .methods import Methods, write_methods
 from .scenes import Recordings, list_scenes
@@ -49,18 +50,18 @@ def write_report(results: Results | str | os.PathLike[str]) -> Path:
     return stored.path / REPORT
 
 
-def report_files(stored: Stored) -> dict[str, Iterable[bytes]]:
+def report_files(stored: Stored, n_jobs: int = 1) -> dict[str, Iterable[bytes]]:
     """Return the report's files, in pieces."""
     recordings = list(stored.recordings())
     methods = write_methods(stored, [record for _, record in recordings])
     return {
         METHODS: [methods.to_markdown().encode()],
-        REPORT: _render(stored, recordings, methods),
+        REPORT: _render(stored, recordings, methods, n_jobs),
     }
 
 
 def _render(
-    stored: Stored, recordings: Recordings, methods: Methods
+    stored: Stored, recordings: Recordings, methods: Methods, n_jobs: int
 ) -> Iterator[bytes]:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "web"),
@@ -98,7 +99,7 @@ def _render(
         legend=PEAK_LEGEND,
         methods=methods,
         anatomy=pack_anatomy(stored),
-        viewer=Viewer(stored, list_scenes(stored, recordings)),
+        viewer=Viewer(stored.settings, list_scenes(stored, recordings), n_jobs),
     )
     # File names may hold bytes that are no text.
     return (piece.encode(errors="replace") for piece in pieces)

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._results.results import Stored
+from .._inverse.parallel import run
+from .._results.estimates import read_estimate
+from .._results.layout import Settings
 from .._summaries.units import unit_of
 from .curves import (
     FREQUENCY,
@@ -27,30 +31,57 @@ Block = dict[str, Any]  # as JSON in the page
 
 _LETTERS = 8e6  # for all maps and curves, which keeps any page near 12 MB
 _MOST_FRAMES, _FEWEST_FRAMES, _MOST_POINTS = 96, 24, 400
+_BATCH = 32  # headings that a worker takes at once
 _NOTICED = 0.1  # the error of a simplified map that the reader is told of
 _HEAD_CENTRE = np.array([0.0, -18.0, 5.0])  # MNI, mm
 
 
 class Viewer:
-    """Packs each map and each set of curves once, however many scenes show it."""
+    """Packs the scenes' data. Those under different headings share none."""
 
-    def __init__(self, stored: Stored, scenes: list[Scene]) -> None:
-        self._stored, self._scenes = stored, scenes
-        self._ids: dict[tuple, str | None] = {}
-        self._due: list[tuple[str, Block]] = []
-        self._axes: dict[str, np.ndarray] = {}
-        maps = {_key(one) for scene in scenes for one in scene.maps}
-        self._budget = _LETTERS / len(maps)
+    def __init__(self, settings: Settings, scenes: list[Scene], n_jobs: int) -> None:
+        self._settings, self._scenes, self._n_jobs = settings, scenes, n_jobs
         self.described: list[Block] = []  # the scenes, once ``blocks`` has ended
 
     def blocks(self) -> Iterator[tuple[str, Block]]:
-        """Yield the data with their names, a scene at a time."""
-        for scene in self._scenes:
-            self.described.append(self._describe(scene))
-            yield from self._due
-            self._due = []
+        """Yield the data with their names, a heading at a time."""
+        parts = [list(own) for _, own in groupby(self._scenes, attrgetter("heading"))]
+        maps = {_key(one) for scene in self._scenes for one in scene.maps}
+        shared = self._settings, _LETTERS / len(maps)
+        for described, blocks in run(
+            _pack_parts,
+            shared,
+            enumerate(parts),
+            total=len(parts),
+            batch=_BATCH,
+            n_jobs=self._n_jobs,
+        ):
+            self.described += described
+            yield from blocks.items()
 
-    def _describe(self, scene: Scene) -> Block:
+
+def _pack_parts(
+    settings: Settings, budget: float, parts: list[tuple[int, list[Scene]]]
+) -> list[tuple[list[Block], dict[str, Block]]]:
+    """Return each part's scenes and their data, in a worker."""
+    packed = []
+    for number, scenes in parts:
+        packer = _Packer(settings, budget, f"data-{number}")
+        packed.append(([packer.describe(one) for one in scenes], packer.blocks))
+    return packed
+
+
+class _Packer:
+    """Packs each map and each set of curves once, however many scenes show it."""
+
+    def __init__(self, settings: Settings, budget: float, prefix: str) -> None:
+        self._settings, self._budget, self._prefix = settings, budget, prefix
+        self._ids: dict[tuple, str | None] = {}
+        self._axes: dict[str, np.ndarray] = {}
+        self.blocks: dict[str, Block] = {}
+
+    def describe(self, scene: Scene) -> Block:
+        """Return a scene, which names its data in ``blocks``."""
         panels = [
             dict(
                 label=one.label,
@@ -82,16 +113,16 @@ class Viewer:
 
     def _once(self, key: tuple, pack: Callable[[], Block | None]) -> str | None:
         if key not in self._ids:
-            name = self._ids[key] = f"data-{len(self._ids)}"
+            name = self._ids[key] = f"{self._prefix}-{len(self._ids)}"
             if (block := pack()) is None:
                 self._ids[key] = None
             else:
-                self._due.append((name, block))
+                self.blocks[name] = block
         return self._ids[key]
 
     def _pack_map(self, shown: Shown) -> Block:
         described = shown.described
-        stc = self._stored.estimate(shown.folder, described)
+        stc = read_estimate(shown.folder, described)
         factor, unit = unit_of(stc, described.unit)
         is_spectrum = described.unit == "psd"
         values, x = factor * stc.data, stc.times * (1 if is_spectrum else 1000)
@@ -119,7 +150,7 @@ class Viewer:
             isLog=is_spectrum,
             peak=int(peak),
             moment=float(x[moment]),
-            span=span_of(self._stored, described),
+            span=span_of(self._settings, described),
             verdict="" if described.unit in LEAST else judge(described),
             caveat=caveat * (lost > _NOTICED),
         )

@@ -9,7 +9,7 @@ import os
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -95,7 +95,7 @@ class Folder:
     ) -> None:
         """Write a folder such as ``maps/name``, all of it or nothing."""
         self._begin()
-        described = to_json(asdict(record) | dict(files=sorted(files)))
+        described = to_json(vars(record) | dict(files=sorted(files)))
         self._ledger.write_folder(place, files | {RECORD: described})
 
     def write(self, name: str, chunks: Iterable[bytes]) -> None:

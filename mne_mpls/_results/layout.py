@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -93,7 +93,7 @@ def to_json(value: Any) -> bytes:
 
     def simpler(part: Any) -> Any:
         if is_dataclass(part) and not isinstance(part, type):
-            return asdict(part)
+            return {one.name: getattr(part, one.name) for one in fields(part)}
         if isinstance(part, np.generic | np.ndarray):
             return part.tolist()
         return os.path.abspath(part)

@@ -37,14 +37,15 @@ class Ledger:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._digests: dict[str, set[str]] = defaultdict(set)
+        self._folders: dict[str, set[str]] = defaultdict(set)  # the names in each
         self._is_saved = os.path.lexists(root / LEDGER)
         for digest, name in self._read() if self._is_saved else _of_version_1(root):
             if not (Path(name).anchor or ".." in Path(name).parts):
-                self._digests[name].add(digest)
+                self._add(name, digest)
 
     def names(self, place: str | None = None) -> list[str]:
         """Return the files that were written, or those of one folder such as ``.``."""
-        return [n for n in self._digests if place in (None, _parent(n))]
+        return list(self._digests) if place is None else sorted(self._folders[place])
 
     def owns(self, name: str) -> bool:
         """Tell whether a file is there, as it was written."""
@@ -112,16 +113,21 @@ class Ledger:
             # A folder that outlives its results is still known by its record.
             if not (path.parent if path.name == RECORD else path).exists():
                 del self._digests[name]
+                self._folders[_parent(name)].remove(name)
             elif len(digests) > 1 and self.owns(name):
                 self._digests[name] = {_digest(path)}
         self._save()
+
+    def _add(self, name: str, digest: str) -> None:
+        self._digests[name].add(digest)
+        self._folders[_parent(name)].add(name)
 
     def _enter(self, digests: dict[str, str]) -> None:
         if not self._is_saved:
             self._save()
         with (self.root / LEDGER).open("a", encoding="utf-8", newline="") as file:
             for name, digest in digests.items():
-                self._digests[name].add(digest)
+                self._add(name, digest)
                 file.write(f"{digest}  {name}\n")
 
     def _save(self) -> None:

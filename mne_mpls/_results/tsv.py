@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -67,10 +68,17 @@ def _encode(text: str) -> bytes:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, str):  # a spreadsheet would take these for formulas
-        return re.sub(r"^(?=\s*[=+\-@])", "'", printable(value))
+    if isinstance(value, str):
+        return _guarded(value)
     return "" if value is None or value != value else f"{value:.6g}"
 
 
+@lru_cache(maxsize=1024)  # tables repeat a few names
+def _guarded(cell: str) -> str:
+    """Keep a spreadsheet from taking a text for a formula."""
+    return re.sub(r"^(?=\s*[=+\-@])", "'", printable(cell))
+
+
+@lru_cache(maxsize=1024)
 def _unguarded(cell: str) -> str:
     return re.sub(r"^'(?=\s*[=+\-@])", "", cell)

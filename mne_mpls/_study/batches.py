@@ -29,9 +29,9 @@ def map_all(
     is_shown: bool,
 ) -> dict[Entry, str]:
     """Return the reason for each recording that failed."""
-    batches = defaultdict(list)
+    batches, by_subject = defaultdict(list), analysis_of(options).BY_SUBJECT
     for entry in entries:
-        batches[analysis_of(options).batch_of(entry)].append(entry)
+        batches[(by_subject and entry.subject) or entry].append(entry)
     stamp, due, prints = stamp_models(options), [], {}
     for batch in batches.values():
         files = [_stamp(entry.parts()) for entry in batch]

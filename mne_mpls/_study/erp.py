@@ -26,7 +26,7 @@ from .courses import Courses, add_peak_courses, add_region_measures, add_table
 from .entry import Entry
 from .group.subjects import GroupValues, solve_responses
 from .head import Head
-from .mapping import Mapped, attempt
+from .mapping import Mapped
 from .opening import share_channels
 from .sensors import add_fitted, describe_sensors
 from .windows import (
@@ -38,6 +38,7 @@ from .windows import (
     windows_of,
 )
 
+BY_SUBJECT = False
 _Window = tuple[float | None, float | None]
 _COMPONENTS = (
     "Windows were found in {}, around peaks of the global field power (Lehmann & "
@@ -66,29 +67,16 @@ def settle(entries: Sequence[Entry], options: ErpOptions) -> ErpOptions:
     return share_components(entries, options)
 
 
-def batch_of(entry: Entry) -> Entry:
-    """Return the recording itself, which is solved alone."""
-    return entry
-
-
-def map_batch(entries: Sequence[Entry], head: Head[ErpOptions]) -> list[Mapped]:
-    """Map each condition and each difference of the recordings."""
-    results = [Mapped(entry) for entry in entries]
-    for result in results:
-        with attempt(result):
-            _map_responses(result, head)
-    return results
-
-
 def group_values(
-    entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions]
+    entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions], n_jobs: int
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
-    return solve_responses(entries, folder, head)
+    return solve_responses(entries, folder, head, n_jobs)
 
 
-def _map_responses(result: Mapped, head: Head[ErpOptions]) -> None:
-    options = head.options
+def map_batch(results: Sequence[Mapped], head: Head[ErpOptions]) -> None:
+    """Map each condition and each difference of a recording."""
+    (result,), options = results, head.options
     found = read_conditions(result.entry, options)
     result.record.usage = found.usage
     evokeds = found.averages + found.differences

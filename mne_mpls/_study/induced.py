@@ -22,11 +22,12 @@ from .courses import Courses, add_peak_courses, add_region_measures, add_table
 from .entry import Entry
 from .group.subjects import GroupValues, read_power
 from .head import Head
-from .mapping import Mapped, attempt
+from .mapping import Mapped
 from .opening import State
 from .sensors import describe_sensors
 from .windows import check_times
 
+BY_SUBJECT = False
 _SPARE = 0.05  # s, for the steps between samples
 _FILTER = (
     "The mean of the trials was subtracted from each, and the analytic signal of {} "
@@ -60,22 +61,8 @@ def settle(entries: Sequence[Entry], options: InducedOptions) -> InducedOptions:
     return options
 
 
-def batch_of(entry: Entry) -> Entry:
-    """Return the recording itself, whose conditions share a model."""
-    return entry
-
-
-def map_batch(entries: Sequence[Entry], head: Head[InducedOptions]) -> list[Mapped]:
-    """Map each band in each condition of the recordings."""
-    results = [Mapped(entry) for entry in entries]
-    for result in results:
-        with attempt(result):
-            _map_changes(result, head)
-    return results
-
-
 def group_values(
-    entries: Sequence[Entry], folder: Folder, head: Head[InducedOptions]
+    entries: Sequence[Entry], folder: Folder, head: Head[InducedOptions], n_jobs: int
 ) -> GroupValues:
     """Return the stored maps, each of which is a change that can be tested itself."""
     return read_power(entries, folder, against_zero=True)
@@ -85,8 +72,10 @@ def _bands(options: InducedOptions) -> dict[str, tuple[float, float]]:
     return {name: (low, high) for name, low, high in options.bands} or DEFAULT_BANDS
 
 
-def _map_changes(result: Mapped, head: Head[InducedOptions]) -> None:
-    options, states = head.options, _open(result, head.options)
+def map_batch(results: Sequence[Mapped], head: Head[InducedOptions]) -> None:
+    """Map each band in each condition of a recording, which share a model."""
+    (result,), options = results, head.options
+    states = _open(result, options)
     trials: list[mne.BaseEpochs] = [state.data for state in states]
     inverse = head.inverse_for(trials[0].info)
 

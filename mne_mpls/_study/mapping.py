@@ -4,7 +4,7 @@ A worker returns files and writes none, so it may run on another machine.
 """
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -31,20 +31,19 @@ from .options import Options
 class Analysis(Protocol):
     """The functions of an analysis's module."""
 
+    BY_SUBJECT: bool  # whether a subject's recordings are solved together
+
     def check(self, options: Any) -> None:
         """Refuse options that no recording could be mapped with."""
 
     def settle(self, entries: Sequence[Entry], options: Any) -> Any:
         """Return the options, with what all recordings together decide."""
 
-    def batch_of(self, entry: Entry) -> Hashable:
-        """Return what the recordings that are solved together have in common."""
-
-    def map_batch(self, entries: Sequence[Entry], head: Head[Any]) -> list["Mapped"]:
-        """Map those recordings. A faulty one does not cost the others."""
+    def map_batch(self, results: Sequence["Mapped"], head: Head[Any]) -> None:
+        """Add the maps of recordings that are solved together."""
 
     def group_values(
-        self, entries: Sequence[Entry], folder: Folder, head: Head[Any]
+        self, entries: Sequence[Entry], folder: Folder, head: Head[Any], n_jobs: int
     ) -> GroupValues:
         """Return each subject's values for the group, from the stored results."""
 
@@ -142,9 +141,26 @@ def analysis_of(options: Options) -> Analysis:
 
 
 def map_entries(entries: Sequence[Entry], options: Options, stamp: str) -> list[Mapped]:
-    """Map a batch of recordings, in a worker."""
-    with use_verbose("warning"):
-        return analysis_of(options).map_batch(entries, get_head(options, stamp))
+    """Map a batch, in a worker. A faulty recording does not cost the others."""
+
+    def solve(some: Sequence[Entry]) -> list[Mapped]:
+        results = [Mapped(entry) for entry in some]
+        with use_verbose("warning"):
+            head = get_head(options, stamp)
+            with _attempt(results):
+                analysis_of(options).map_batch(results, head)
+        return results
+
+    together = solve(entries)
+    if len(entries) == 1 or not together[0].error:
+        return together
+    alone = [solve([entry])[0] for entry in entries]
+    usable = [result.entry for result in alone if not result.error]
+    if len(usable) == len(entries):
+        return together  # each is sound, but they do not go together
+    if len(usable) < 2:
+        return alone
+    return [result for result in alone if result.error] + solve(usable)
 
 
 @contextmanager
@@ -159,7 +175,7 @@ def noting() -> Iterator[list[str]]:
 
 
 @contextmanager
-def attempt(*results: Mapped) -> Iterator[None]:
+def _attempt(results: list[Mapped]) -> Iterator[None]:
     """Give recordings the warnings and the error of a step, and go on."""
     with noting() as texts:
         try:

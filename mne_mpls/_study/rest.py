@@ -1,6 +1,6 @@
 """The analysis of resting rhythms: each band's power, and each region's spectrum."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -26,10 +26,11 @@ from .courses import Courses, add_table
 from .entry import Entry
 from .group.subjects import GroupValues, read_power
 from .head import Head
-from .mapping import Mapped, attempt, noting
+from .mapping import Mapped, noting
 from .opening import State, read_states, share_channels
 from .sensors import add_spectra, describe_sensors
 
+BY_SUBJECT = True  # with one model, a subject's recordings are comparable
 _STEPS = (
     "One model was learned for each classical band, and for each narrow rhythm with a "
     "topography of its own; a band's map was the sum over its frequencies.",
@@ -76,27 +77,8 @@ def settle(entries: Sequence[Entry], options: RestOptions) -> RestOptions:
     return options
 
 
-def batch_of(entry: Entry) -> Hashable:
-    """Return the subject, whose recordings share a model, to be comparable."""
-    return entry.subject or entry
-
-
-def map_batch(entries: Sequence[Entry], head: Head[RestOptions]) -> list[Mapped]:
-    """Map a subject's recordings. A faulty one does not cost the others."""
-    together = _map_together(entries, head)
-    if len(entries) == 1 or not together[0].error:
-        return together
-    alone = [_map_together([entry], head)[0] for entry in entries]
-    usable = [result.entry for result in alone if not result.error]
-    if len(usable) == len(entries):
-        return together  # each is sound, but they do not go together
-    if len(usable) < 2:
-        return alone
-    return [result for result in alone if result.error] + _map_together(usable, head)
-
-
 def group_values(
-    entries: Sequence[Entry], folder: Folder, head: Head[RestOptions]
+    entries: Sequence[Entry], folder: Folder, head: Head[RestOptions], n_jobs: int
 ) -> GroupValues:
     """Return the stored maps of each band."""
     return read_power(entries, folder)
@@ -106,59 +88,56 @@ def _bands(options: RestOptions) -> dict[str, tuple[float, float]] | None:
     return {name: (low, high) for name, low, high in options.bands} or None
 
 
-def _map_together(entries: Sequence[Entry], head: Head[RestOptions]) -> list[Mapped]:
-    options, results = head.options, [Mapped(entry) for entry in entries]
-    with attempt(*results):
-        states = [(one, state) for one in results for state in _open(one, options)]
-        recordings = share_channels([state.data for _, state in states])
-        inverse = head.inverse_for(recordings[0].info)
+def map_batch(results: Sequence[Mapped], head: Head[RestOptions]) -> None:
+    """Map the bands and the spectra of a subject's recordings."""
+    options = head.options
+    states = [(one, state) for one in results for state in _open(one, options)]
+    recordings = share_channels([state.data for _, state in states])
+    inverse = head.inverse_for(recordings[0].info)
 
-        @cache
-        def solve_all(method: str) -> tuple[list, list]:
-            return compute_band_power_mpls(
-                recordings,
-                inverse,
-                _bands(options),
-                method,
-                adaptive=options.adaptive,
-                relative=options.relative,
-                periodic=options.periodic,
-                aperiodic_range=options.aperiodic_range if options.periodic else None,
-                return_fit=True,
-                subjects_dir=options.subjects_dir,
-            )
+    @cache
+    def solve_all(method: str) -> tuple[list, list]:
+        return compute_band_power_mpls(
+            recordings,
+            inverse,
+            _bands(options),
+            method,
+            adaptive=options.adaptive,
+            relative=options.relative,
+            periodic=options.periodic,
+            aperiodic_range=options.aperiodic_range if options.periodic else None,
+            return_fit=True,
+            subjects_dir=options.subjects_dir,
+        )
 
-        def solve(i: int, band: str, method: str) -> tuple[Estimate, FitMPLS]:
-            maps, fits = solve_all(method)
-            return maps[i][band], fits[i][band]
+    def solve(i: int, band: str, method: str) -> tuple[Estimate, FitMPLS]:
+        maps, fits = solve_all(method)
+        return maps[i][band], fits[i][band]
 
-        for i, (result, state) in enumerate(states):
-            has_several = sum(other is result for other, _ in states) > 1
-            for band in solve_all(options.method)[0][i]:
-                stc, fit = solve(i, band, options.method)
-                name = f"{band} {state.condition}" if has_several else band
-                facts = dict(band=band, condition=state.condition)
-                result.add_map(head, name, stc, fit, **facts)
-                eloreta = partial(_eloreta, stc, fit, inverse, head)
-                result.add_compared(
-                    head, name, partial(solve, i, band), eloreta, **facts
-                )
-            for pair in options.ratios:
-                band = "/".join(pair)
-                name = " over ".join(pair) + f" {state.condition}" * has_several
-                ratio = _ratio(solve_all(options.method)[0][i], pair, head)
-                facts = dict(band=band, condition=state.condition)
-                result.add_map(head, name, ratio, None, "dB", **facts)
-            result.record.methods = _describe(options)
-            result.record.solved_with = [entry.name for entry in entries]
-            result.record.usage.append(state.usage)
-            describe_sensors(result, recordings[i].info, inverse, fit.ch_names)
-            add_spectra(result, state.condition, recordings[i], fit.ch_names)
-        try:
-            _add_region_spectra(states, recordings, inverse, head)
-        except ValueError as error:
-            warn(f"There are no spectra of regions. {explain(error)}")
-    return results
+    for i, (result, state) in enumerate(states):
+        has_several = sum(other is result for other, _ in states) > 1
+        for band in solve_all(options.method)[0][i]:
+            stc, fit = solve(i, band, options.method)
+            name = f"{band} {state.condition}" if has_several else band
+            facts = dict(band=band, condition=state.condition)
+            result.add_map(head, name, stc, fit, **facts)
+            eloreta = partial(_eloreta, stc, fit, inverse, head)
+            result.add_compared(head, name, partial(solve, i, band), eloreta, **facts)
+        for pair in options.ratios:
+            band = "/".join(pair)
+            name = " over ".join(pair) + f" {state.condition}" * has_several
+            ratio = _ratio(solve_all(options.method)[0][i], pair, head)
+            facts = dict(band=band, condition=state.condition)
+            result.add_map(head, name, ratio, None, "dB", **facts)
+        result.record.methods = _describe(options)
+        result.record.solved_with = [one.entry.name for one in results]
+        result.record.usage.append(state.usage)
+        describe_sensors(result, recordings[i].info, inverse, fit.ch_names)
+        add_spectra(result, state.condition, recordings[i], fit.ch_names)
+    try:
+        _add_region_spectra(states, recordings, inverse, head)
+    except ValueError as error:
+        warn(f"There are no spectra of regions. {explain(error)}")
 
 
 def _ratio(maps: BandMaps, pair: tuple[str, str], head: Head) -> Estimate:

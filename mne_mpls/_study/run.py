@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+from joblib import cpu_count, effective_n_jobs, parallel_config
 
 from .._inverse.parallel import check_n_jobs
 from .._inverse.yardstick import ELORETA
@@ -84,11 +85,15 @@ def run_study(
                 failures = [Failure(e.title, str(e.path), r) for e, r in errors.items()]
                 if not (done := [entry for entry in entries if entry not in errors]):
                     raise _nothing_mapped(failures)
-                with noting() as more:
-                    if design is not None:
-                        failures += _add_group(done, variables, folder, head)
-                    _add_tables(entries, errors, folder, head)
-                _finish(done, folder, notes + more, failures)
+                # The rest reads the results folder, so it stays on this machine.
+                n_jobs = min(effective_n_jobs(run.n_jobs or 1), cpu_count(), len(done))
+                with parallel_config("loky"):
+                    with noting() as more:
+                        if design is not None:
+                            group = _add_group(done, variables, folder, head, n_jobs)
+                            failures += group
+                        _add_tables(entries, errors, folder, head)
+                    _finish(done, folder, notes + more, failures, n_jobs)
             _tell(done, folder, more, failures)
     return read_results(out)
 
@@ -154,7 +159,7 @@ def _check_inputs(entries: Sequence[Entry], out: Path) -> None:
 
 
 def _add_group(
-    done: list[Entry], variables: Variables, folder: Folder, head: Head
+    done: list[Entry], variables: Variables, folder: Folder, head: Head, n_jobs: int
 ) -> list[Failure]:
     """Store the group's results, and return what is missing from them."""
     members = [entry for entry in done if entry.subject]
@@ -162,8 +167,8 @@ def _add_group(
         warn("There are no group maps, which need two subjects or more.")
         return []
     try:
-        values = analysis_of(head.options).group_values(members, folder, head)
-        record, files = analyse_group(values, variables, head)
+        values = analysis_of(head.options).group_values(members, folder, head, n_jobs)
+        record, files = analyse_group(values, variables, head, n_jobs)
     except Exception as error:
         if os.environ.get("MNE_MPLS_DEBUG"):
             raise
@@ -187,7 +192,11 @@ def _add_tables(
 
 
 def _finish(
-    done: list[Entry], folder: Folder, warnings: list[str], failures: list[Failure]
+    done: list[Entry],
+    folder: Folder,
+    warnings: list[str],
+    failures: list[Failure],
+    n_jobs: int,
 ) -> None:
     """Write the report. The settings come last, and say that the run has ended."""
     settings = replace(
@@ -199,7 +208,7 @@ def _finish(
         failures=failures,
         warnings=warnings,
     )
-    for name, pieces in report_files(Stored(folder.path, settings)).items():
+    for name, pieces in report_files(Stored(folder.path, settings), n_jobs).items():
         folder.write(name, pieces)
     folder.finish(settings)
 

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import asdict, dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -18,16 +17,6 @@ from .electrodes import LEFT_OUT, POSITIONS, left_out, place_cap
 from .head import HEADS, MARGIN_MM, clear_of_skull, compute_gain, read_head
 from .source_spaces import SURFACE_MM, keep_sources, surface_sources, volume_sources
 from .subject import get_template_subjects_dir
-
-_TEMPLATE = "template"  # a forward's entry for the head and the positions it has
-
-
-@dataclass(frozen=True)
-class TemplateUsed:
-    """What a template forward was made of."""
-
-    head: str  # one of HEADS, or "subjects_dir" for the solution found there
-    positions: str  # "names", "digitised", or "montage" for a maker's numbered cap
 
 
 def make_template_forward(
@@ -113,14 +102,9 @@ def make_template_forward(
         else:
             fwd = shipped_forward(electrodes, src, head=head)
         fwd[LEFT_OUT] = left_out(info, fwd)
-        fwd[_TEMPLATE] = asdict(TemplateUsed(head, placed_by))
+        fwd["template"] = dict(head=head, positions=placed_by)  # for the methods text
         logger.info(f"Made a template forward with {fwd['nsource']} {kind} sources.")
     return fwd
-
-
-def describe_template(fwd: mne.Forward) -> TemplateUsed | None:
-    """Return what a template forward was made of. MNE's files do not keep this."""
-    return TemplateUsed(**fwd[_TEMPLATE]) if _TEMPLATE in fwd else None
 
 
 def shipped_forward(

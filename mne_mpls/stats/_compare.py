@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from .._inverse.parallel import check_n_jobs
 from .._sources.estimates import ScalarStc
 from .._sources.sources import Estimate, SourcesLike
 from .._summaries.units import with_unit
@@ -106,6 +107,7 @@ def compare(
     normalize: bool = False,
     signed: bool | None = None,
     seed: int = 0,
+    n_jobs: int | None = None,
 ) -> Comparison:
     """Test an effect across subjects at every source, by permutation.
 
@@ -146,6 +148,9 @@ def compare(
         :func:`~mne_mpls.compute_cohort_evoked_mpls`.
     seed : int
         Of the random relabellings.
+    n_jobs : int | None
+        The number of cores to relabel on; -1 uses all. It pays from about 100 subjects
+        on, and the result is the same.
 
     Returns
     -------
@@ -162,6 +167,7 @@ def compare(
     """
     check_count("n_permutations", n_permutations, 20)
     check_count("seed", seed, 0)
+    check_n_jobs(n_jobs)
     for name, value in dict(tfce=tfce, normalize=normalize, signed=signed).items():
         check_type(name, value, bool | np.bool_ | None, "True or False")
     model = make_model(read_table(design, effect, covariates))
@@ -171,7 +177,7 @@ def compare(
     if normalize:
         values = divide_by_level(model, values, amounts)
     Y, skew = model.reduce(values), skew_of_change(model, found, values, amounts)
-    outcome = run_test(model, Y, found.edges, n_permutations, tfce, seed, skew)
+    outcome = run_test(model, Y, found.edges, n_permutations, tfce, seed, skew, n_jobs)
 
     clusters, own = _tabulate(model, design, values, outcome)
     _give_warnings(model, outcome, clusters)

@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 from scipy.special import chdtri
 
+from .._inverse.parallel import run
 from ._clusters import TFCE_STEP, cluster_masses, enhance, find_clusters
 from ._model import HINT, Model, relate
-from ._relabel import Relabellings
+from ._relabel import Batch, Relabellings
 from ._statistic import Statistic
 
 LEVEL = 0.05  # of a source, to join a cluster, and of a cluster
 _BATCH = 2**18  # numbers that are worked on at once
+_TASK = 256  # batches that a worker takes at once
 _TIE = 1 - 1e-7  # what only rounding makes smaller counts as equal
 
 
@@ -36,6 +39,7 @@ def run_test(
     tfce: bool,
     seed: int,
     skew: np.ndarray | None = None,
+    n_jobs: int | None = None,
 ) -> Outcome:
     """Test contrasts (subjects, contrasts, sources), whose neighbours are ``edges``."""
     statistic = Statistic(model, Y)
@@ -56,9 +60,12 @@ def run_test(
     scores = score(np.arange(n)[None], np.ones((1, n)), skew=skew)
     (observed,), p = weigh(scores, edges), np.zeros(varies.sum())
     for scheme in schemes if observed.any() else ():
-        batches = scheme.batches(max(1, _BATCH // statistic.size))
-        largest = [weigh(score(*one), edges).max(axis=1) for one in batches]
-        smaller = np.sort(np.concatenate(largest)).searchsorted(_TIE * observed)
+        size, shared = max(1, _BATCH // statistic.size), (score, weigh, edges)
+        batches, total = scheme.batches(size), ceil(len(scheme) / size)
+        largest = run(
+            _largest, shared, batches, total=total, batch=_TASK, n_jobs=n_jobs
+        )
+        smaller = np.sort(np.concatenate(list(largest))).searchsorted(_TIE * observed)
         p = np.maximum(p, (len(scheme) - smaller) / len(scheme))
     p_values[varies] = p = np.where(observed > 0, p.clip(smallest), 1.0)
 
@@ -66,6 +73,13 @@ def run_test(
     clusters.sort(key=lambda own: -observed[own].max())
     sources = np.flatnonzero(varies)
     return Outcome(values, p_values, [sources[c] for c in clusters], schemes, smallest)
+
+
+def _largest(
+    score: Callable, weigh: Callable, edges: np.ndarray, batches: list[Batch]
+) -> list[np.ndarray]:
+    """Return the weight of the largest cluster of each relabelling, in a worker."""
+    return [weigh(score(*one), edges).max(axis=1) for one in batches]
 
 
 def _choose_schemes(

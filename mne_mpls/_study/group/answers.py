@@ -37,14 +37,17 @@ class Answer:
 
 
 def answer_all(
-    asked: Sequence[tuple[Measure, Question]], variables: Variables, head: Head
+    asked: Sequence[tuple[Measure, Question]],
+    variables: Variables,
+    head: Head,
+    n_jobs: int = 1,
 ) -> list[Answer]:
     """Run the tests. One that the subjects who are left do not allow is told of."""
     answers, remarks = [], defaultdict(list)
     for measure, question in asked:
         with collect_warnings() as texts:
             try:
-                answers.append(_answer(measure, question, variables, head))
+                answers.append(_answer(measure, question, variables, head, n_jobs))
             except DesignError as error:
                 texts.append(f"Not tested. {error}")
         for text in texts:
@@ -73,7 +76,7 @@ def _name(measure: Measure, question: Question) -> str:
 
 
 def _answer(
-    measure: Measure, question: Question, variables: Variables, head: Head
+    measure: Measure, question: Question, variables: Variables, head: Head, n_jobs: int
 ) -> Answer:
     tested = [term.column for term in question.effect]
     # What is constant within subjects cannot pass for a change within them.
@@ -105,6 +108,7 @@ def _answer(
         n_permutations=options.n_permutations,
         tfce=options.tfce,
         normalize=scale == "normalized",
+        n_jobs=n_jobs,
     )
     scale = "signed" if comparison.is_signed else scale
     return Answer(measure, question, comparison, design, covariates, scale)

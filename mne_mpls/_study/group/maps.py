@@ -52,7 +52,7 @@ class _Writer:
 
 
 def analyse_group(
-    values: GroupValues, variables: Variables, head: Head
+    values: GroupValues, variables: Variables, head: Head, n_jobs: int = 1
 ) -> tuple[GroupRecord, Files]:
     """Return the record and the files of the folder ``group``."""
     writer, measures = _Writer(head), values.measures
@@ -60,7 +60,7 @@ def analyse_group(
     if carried := [f"{m.carried_by} in [{m.name}]" for m in means if m.carried_by]:
         warn(f"One subject gives most of the peak of a mean map: {listed(carried, 4)}.")
     asked = [(m, q) for m in measures for q in list_questions(m, values, variables)]
-    answers = answer_all(asked, variables, head)
+    answers = answer_all(asked, variables, head, n_jobs)
     corrected, factors = holm([one.comparison.p_value for one in answers])
     tests = [
         _record_test(*one, writer)

@@ -90,7 +90,7 @@ def read_power(
 
 
 def solve_responses(
-    entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions]
+    entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions], n_jobs: int
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
     options, paths = head.options, defaultdict(list)
@@ -111,6 +111,7 @@ def solve_responses(
                 tmax=tmax,
                 adaptive=options.adaptive,
                 support="shared" if is_default else "auto",
+                n_jobs=n_jobs,
             )
         found = []
         for subject, solved in cohort.maps.items():
