@@ -18,8 +18,9 @@ else
 endif
 	@cp "$(OUT)/settings.json" "$(OUT)/.demo"
 
+# One thread for each worker: more only get in each other's way.
 test: install
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: install
 	$(BIN)/ruff check .
