@@ -1,4 +1,4 @@
-"""The manual's pictures of a report and of a seizure, from real recordings.
+"""The manual's pictures of a report, a seizure and a subject's own cortex.
 
 Usage: python -m benchmarks.manual.pictures
 
@@ -7,13 +7,16 @@ It needs the test extra, and Chromium on the PATH.
 
 import shutil
 import tempfile
+from functools import partial
 
+import matplotlib.pyplot as plt
 import mne
 from playwright.sync_api import sync_playwright
 
 import mne_mpls
-from benchmarks.common.heads import DATA
+from benchmarks.common.heads import DATA, template
 from benchmarks.common.timing import RESULTS
+from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 
 def draw_report() -> None:
@@ -54,7 +57,22 @@ def draw_seizure() -> None:
     figure.savefig(RESULTS / "seizure.png", dpi=80)
 
 
+def draw_folds() -> None:
+    """Map a simulated patch in a sulcus, with its direction free and fixed."""
+    fwd = template(64, "surface")
+    truth = simulate_patches(fwd, (-40, -22, 52), 6)
+    evoked, noise_cov = simulate_evoked(fwd, truth, 15, rng=0)
+    solve = partial(mne_mpls.apply_inverse_mpls, evoked, fwd, noise_cov=noise_cov)
+    maps = {"Simulated": truth, "Free": solve(), "loose=0": solve(loose=0)}
+    figure = plt.figure(figsize=(11, 2.8), layout="constrained")
+    for panel, (name, stc) in zip(figure.subfigures(1, 3), maps.items(), strict=True):
+        mne_mpls.viz.plot_cortex(stc, fwd, views=["left"], axes=[panel.subplots()])
+        panel.suptitle(name)
+    figure.savefig(RESULTS / "own_mri.png", dpi=80)
+
+
 if __name__ == "__main__":
     mne.set_log_level("error")
     draw_report()
     draw_seizure()
+    draw_folds()

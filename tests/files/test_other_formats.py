@@ -1,4 +1,5 @@
 import datetime
+import sys
 
 import mne
 import numpy as np
@@ -263,3 +264,10 @@ def test_headers_as_comments_rows_of_units_and_columns_of_text(tmp_path, head, e
     lines = [head.format(names=",".join(NAMES)), *(row + end for row in rows[1:])]
     path.write_text("\n".join(lines), "utf-8")
     assert_average(read(path)[0]["average"], DATA)
+
+
+def test_egi_without_its_extra_says_what_to_install(tmp_path, monkeypatch):
+    (path := tmp_path / "a.mff").mkdir()
+    monkeypatch.setitem(sys.modules, "mffpy", None)
+    with pytest.raises(ValueError, match=r'^To read .* pip install "mne-mpls\[egi\]"$'):
+        read(path)

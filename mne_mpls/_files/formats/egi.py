@@ -1,5 +1,6 @@
 """EGI's .mff folders: continuous, segmented or averaged."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ from ..record import (
 
 def read_egi(path: Path, options: ReadingOptions) -> Recording:
     """Read a folder. Its categories give time zero, which MNE does not read."""
+    if find_spec("mffpy") is None:
+        raise FileError('To read EGI\'s MFF, run: pip install "mne-mpls[egi]"')
     if not (path / "categories.xml").is_file():
         return Recording(path, mne.io.read_raw_egi(path))
     import mffpy
