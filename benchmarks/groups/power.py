@@ -36,6 +36,7 @@ QUICK = "--quick" in sys.argv
 STUDIES = 2 if QUICK else 30
 WINDOW = dict(zip(("tmin", "tmax"), colin.WINDOW, strict=True))
 PERMUTATIONS = 500
+LAMBDAS = (1 / 81, 1 / 9, 1.0, 9.0)  # of eLORETA
 NEAR_MM = 20  # an effect is found if a source this near its site is significant
 RESPONSES = {
     "Auditory N1": ("auditory", 0.086, 0.106, [(-42, -22, 7), (46, -14, 8)]),
@@ -106,11 +107,14 @@ def forward() -> mne.Forward:
     return template(19, "surface", "ico3")
 
 
-def eloreta(info: mne.Info, cov: mne.Covariance) -> np.ndarray:
-    """Return MNE's kernel, of shape (sources, 3, channels)."""
+def eloreta(info: mne.Info, cov: mne.Covariance) -> dict[str, np.ndarray]:
+    """Return MNE's kernel for each weight, of shape (sources, 3, channels)."""
     operator = make_inverse_operator(info, forward(), cov, loose=1.0, depth=None)
     identity = mne.EvokedArray(np.eye(info["nchan"]), info)
-    return apply_inverse(identity, operator, 1 / 9, "eLORETA", pick_ori="vector").data
+    solve = partial(
+        apply_inverse, identity, operator, method="eLORETA", pick_ori="vector"
+    )
+    return {f"eLORETA, {weight:.2g}": solve(weight).data for weight in LAMBDAS}
 
 
 def erp_maps(study: Study) -> dict[str, list[list]]:
@@ -121,13 +125,14 @@ def erp_maps(study: Study) -> dict[str, list[list]]:
             study.subjects, forward(), support=support, **WINDOW
         )
         maps[name] = list(cohort.maps.values())
-    theirs, sources = [], read_sources(forward())
+    theirs, sources = defaultdict(list), read_sources(forward())
     for conditions in study.subjects:
         covs = [baseline_covariance(one, 0.1) for one in conditions]
-        kernel = eloreta(conditions[0].info, sum(covs[1:], covs[0]))
+        kernels = eloreta(conditions[0].info, sum(covs[1:], covs[0]))
         parts = [one.copy().crop(**WINDOW).data for one in conditions]
-        theirs.append([sources.estimate(kernel @ Y, 0.0, 1.0) for Y in parts])
-    return maps | {"eLORETA": theirs}
+        for name, kernel in kernels.items():
+            theirs[name].append([sources.estimate(kernel @ Y, 0.0, 1.0) for Y in parts])
+    return maps | theirs
 
 
 def power_maps(study: Study) -> dict[str, list[list]]:
@@ -135,15 +140,20 @@ def power_maps(study: Study) -> dict[str, list[list]]:
     bands, info = dict(theta=THETA), study.subjects[0][0].info
     cohort = mne_mpls.compute_cohort_power_mpls(study.subjects, forward(), bands)
     ours = [[one["theta"] for one in own] for own in cohort.maps.values()]
-    kernel, sources = eloreta(info, mne.make_ad_hoc_cov(info)), read_sources(forward())
+    kernels, sources = eloreta(info, mne.make_ad_hoc_cov(info)), read_sources(forward())
+    edges = dict(l_trans_bandwidth=0.5, h_trans_bandwidth=0.5)
+    covs = [
+        [np.cov(raw.copy().filter(*THETA, **edges).get_data()) for raw in own]
+        for own in study.subjects
+    ]
 
-    def power(raw: mne.io.BaseRaw) -> mne.SourceEstimate:
-        band = raw.copy().filter(*THETA, l_trans_bandwidth=0.5, h_trans_bandwidth=0.5)
-        cov = np.cov(band.get_data())
+    def power(kernel: np.ndarray, cov: np.ndarray) -> mne.SourceEstimate:
         return sources.estimate((kernel @ cov * kernel).sum(axis=(1, 2))[:, None], 0, 1)
 
-    theirs = [[power(raw) for raw in own] for own in study.subjects]
-    return {"Default": ours, "eLORETA": theirs}
+    return {"Default": ours} | {
+        name: [[power(kernel, cov) for cov in own] for own in covs]
+        for name, kernel in kernels.items()
+    }
 
 
 def statistics(kind: str) -> Iterator[tuple]:
