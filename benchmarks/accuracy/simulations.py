@@ -1,11 +1,10 @@
 """Compare our calls with MNE's solvers in simulation.
 
 Usage: python -m benchmarks.accuracy.simulations [colin] [cases] [sphere] [--quick]
-    [--ours]
 
 Each peer's setting is chosen on seeds 0 to 35, and our constants on seeds under 600.
 All figures come from the seeds in ``TESTING``, which are fixed for good. The peers take
-hours, so ``--ours`` keeps the rows that the manual has for them.
+most of an hour, and their scores are cached.
 """
 
 import sys
@@ -26,7 +25,7 @@ from benchmarks.common.scores import (
     peer_errors,
     tune,
 )
-from benchmarks.common.timing import DOCS, write_table
+from benchmarks.common.timing import write_table
 
 QUICK = "--quick" in sys.argv
 TUNING = range(36)
@@ -83,16 +82,16 @@ def by_factor(scores: dict[str, np.ndarray], factors: list[dict]) -> Iterator[tu
 
 
 def run(study: str) -> None:
-    """Write a study's table, and print how its groups of cases compare."""
+    """Write a study's table, and how its groups of cases compare."""
     seeds, factors = TESTING[study][:: 17 if QUICK else 1], []
     ours: dict[str, list] = {name: [] for name in OURS[study]}
     for case in (make_case(study, seed) for seed in seeds):
         factors.append(case.factors)
         for name, options in OURS[study].items():
             ours[name].append(our_errors(case, **options))
-    rerun = () if "--ours" in sys.argv else PEERS.get(study, GRIDS)
-    settings = {name: tune(study, name, TUNING) for name in rerun}
-    peers = {n: [peer_errors(study, n, settings[n], s) for s in seeds] for n in rerun}
+    rivals = PEERS.get(study, GRIDS)
+    settings = {name: tune(study, name, TUNING) for name in rivals}
+    peers = {n: [peer_errors(study, n, settings[n], s) for s in seeds] for n in rivals}
     scores = {name: np.array(values) for name, values in (ours | peers).items()}
     rows = [
         (
@@ -104,19 +103,10 @@ def run(study: str) -> None:
         for name, values in scores.items()
     ]
     header = ("Method", "Setting", *ERRORS, "Empty maps")
-    rows += [] if rerun else kept_rows(study)
     write_table(f"accuracy_{study}", header, rows, not QUICK)
-    if rerun:
+    if len(rivals) > 1:
         header = ("Cases", "n", "Best EMD", "Ours / best", "Best peak", "Ours / best")
-        write_table(f"{study} by factor", header, by_factor(scores, factors), False)
-
-
-def kept_rows(study: str) -> list[tuple]:
-    """Return the peers' rows of a study's table in the manual."""
-    page = (DOCS / "accuracy.md").read_text("utf-8")
-    table = page.split(f"<!-- table: accuracy_{study} -->")[1].strip().split("\n\n")[0]
-    rows = [tuple(map(str.strip, line.split("|")[1:-1])) for line in table.split("\n")]
-    return [row for row in rows if row[0] in GRIDS]
+        write_table(f"factors_{study}", header, by_factor(scores, factors), not QUICK)
 
 
 if __name__ == "__main__":
