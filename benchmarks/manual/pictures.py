@@ -1,4 +1,4 @@
-"""The manual's pictures of a report, a seizure and a subject's own cortex.
+"""The manual's pictures of a report, a seizure, a sulcus and the examples.
 
 Usage: python -m benchmarks.manual.pictures
 
@@ -6,6 +6,8 @@ It needs the test extra, and Chromium on the PATH.
 """
 
 import shutil
+import subprocess
+import sys
 import tempfile
 from functools import partial
 
@@ -15,7 +17,7 @@ from playwright.sync_api import sync_playwright
 
 import mne_mpls
 from benchmarks.common.heads import DATA, template
-from benchmarks.common.timing import RESULTS
+from benchmarks.common.timing import DOCS, RESULTS
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 
@@ -71,8 +73,20 @@ def draw_folds() -> None:
     figure.savefig(RESULTS / "own_mri.png", dpi=80)
 
 
+def draw_examples() -> None:
+    """Run two examples on real recordings."""
+    eyes = [DATA / f"rest-eegmmidb/S003R0{i}.edf" for i in (1, 2)]
+    for script, picture, *words in [
+        ("n170", "example_n170", DATA / "n170-eeguana/faces-ave.fif"),
+        ("resting_theta", "example_resting", DATA / "rest-eegmat", "--pair", *eyes),
+    ]:
+        call = [sys.executable, DOCS.parent / f"examples/{script}.py", *words]
+        subprocess.run([*call, "--output", RESULTS / f"{picture}.png"], check=True)
+
+
 if __name__ == "__main__":
     mne.set_log_level("error")
     draw_report()
     draw_seizure()
     draw_folds()
+    draw_examples()
