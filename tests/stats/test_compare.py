@@ -200,3 +200,14 @@ def test_other_mistakes():
     maps[3].data[0] = np.nan
     with pytest.raises(ValueError, match=r"maps\[3\] has NaN"):
         compare(maps, TWO, "group", src=LINE)
+
+
+def test_jobs_do_not_change_the_result(monkeypatch):
+    monkeypatch.setattr("mne_mpls.stats._permutation._BATCH", 2000)
+    values, design = planted("group")
+    values = noise(len(design))[::-1] + 0.2 * values
+    one, two = (run(values, design, "group", n_jobs=n) for n in (1, 2))
+    assert len(set(one.clusters["p_value"])) > 1
+    np.testing.assert_array_equal(two.p.data, one.p.data)
+    with pytest.raises(ValueError, match="n_jobs"):
+        run(values, design, "group", n_jobs=0)

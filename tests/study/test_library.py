@@ -1,4 +1,5 @@
 import inspect
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -75,6 +76,30 @@ def test_each_keyword_is_documented_and_has_a_flag():
         for declared in getattr(one.annotation, "__metadata__", ()):
             flag = declared.flags[0] if declared.flags else name.replace("_", "-")
             assert flag.split("/")[0] in shown
+
+
+@pytest.mark.long
+def test_two_jobs_give_the_group_and_the_report_of_one(surface, own, tmp_path):
+    (inputs := tmp_path / "in").mkdir()
+    for i in range(6):
+        sides = [response(surface, "left", LEFT), response(surface, "right", RIGHT)]
+        for j, one in enumerate(sides):
+            noise = np.random.default_rng([i, j]).normal(size=one.data.shape)
+            one.data += 0.3 * one.data.std() * noise
+        mne.write_evokeds(inputs / f"s{i}-ave.fif", sides)
+    design = pd.DataFrame(dict(subject=[f"s{i}" for i in range(6)]))
+    options = dict(forward=own[1], design=design, **TIMES)
+    one, two = (
+        mne_mpls.run_erp_study(inputs, tmp_path / str(n), n_jobs=n, **options)
+        for n in (1, 2)
+    )
+    assert two.tests["p_value"].tolist() == one.tests["p_value"].tolist() == [1 / 32]
+    assert_same(two.get_map("group", "left"), one.get_map("group", "left"), 1e-4)
+    names = [
+        re.findall(r'id="(data-[\d-]+)"', (run.path / "report.html").read_text("utf-8"))
+        for run in (one, two)
+    ]
+    assert names[0] == names[1] and len(set(names[1])) == len(names[1]) > 12
 
 
 @pytest.mark.long
