@@ -2,44 +2,37 @@
 
 import os
 import platform
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
-from joblib import cpu_count, effective_n_jobs, parallel_config
 
 from .._inverse.parallel import check_n_jobs
 from .._inverse.yardstick import ELORETA
 from .._models.table import METHODS
-from .._report.page import report_files
 from .._results.folder import Folder
-from .._results.layout import GROUP, INPUTS, MAPS, RECORD, Failure, Listed, Settings
-from .._results.records import RecordingRecord
-from .._results.results import Results, Stored, read_results
-from .._sensors.names import listed
+from .._results.layout import RECORD, Settings
+from .._results.results import Results, read_results
 from .._sources.atlas_files import file_of
 from .._sources.atlases import tell_empty
 from .._utils.checks import check_option
-from .._utils.texts import explain, one_line
 from .._utils.verbosity import shows_progress, use_verbose
 from .._utils.warnings import warn
 from .batches import map_all, stamp_models
-from .check import check_table, inputs_table
+from .check import check_table
 from .check_options import CheckOptions
+from .conclusion import conclude
 from .design import DesignLike
 from .entry import Entry
-from .group.maps import analyse_group
-from .group.variables import Variables, read_variables
-from .head import Head, get_head
+from .group.variables import read_variables
+from .head import get_head
 from .keywords import read_keywords
 from .mapping import analysis_of, noting
 from .options import Inputs, Options, PathLike, RunOptions, Verbose
 from .plan import plan_study
-from .tables import recording_tables
 
 _Options = TypeVar("_Options", bound=Options)
 _PACKAGES = ("mne-mpls", "mne", "numpy", "scipy", "nibabel", "nilearn")
@@ -82,19 +75,10 @@ def run_study(
                 warn(text)
             with use_verbose("warning"):
                 errors = map_all(entries, options, folder, run.n_jobs, is_shown)
-                failures = [Failure(e.title, str(e.path), r) for e, r in errors.items()]
-                if not (done := [entry for entry in entries if entry not in errors]):
-                    raise _nothing_mapped(failures)
-                # The rest reads the results folder, so it stays on this machine.
-                n_jobs = min(effective_n_jobs(run.n_jobs or 1), cpu_count(), len(done))
-                with parallel_config("loky"):
-                    with noting() as more:
-                        if design is not None:
-                            group = _add_group(done, variables, folder, head, n_jobs)
-                            failures += group
-                        _add_tables(entries, errors, folder, head)
-                    _finish(done, folder, notes + more, failures, n_jobs)
-            _tell(done, folder, more, failures)
+                asked = None if design is None else variables
+                remarks = conclude(entries, errors, asked, folder, head, run.n_jobs)
+            for text in remarks:
+                warn(text)
     return read_results(out)
 
 
@@ -156,88 +140,6 @@ def _check_inputs(entries: Sequence[Entry], out: Path) -> None:
         is_result = (file.parent / RECORD).exists()
         if is_result and file.resolve().is_relative_to(out.resolve()):
             raise ValueError(f"{file} is a result that this run would replace.")
-
-
-def _add_group(
-    done: list[Entry], variables: Variables, folder: Folder, head: Head, n_jobs: int
-) -> list[Failure]:
-    """Store the group's results, and return what is missing from them."""
-    members = [entry for entry in done if entry.subject]
-    if len({entry.subject for entry in members}) < 2:
-        warn("There are no group maps, which need two subjects or more.")
-        return []
-    try:
-        values = analysis_of(head.options).group_values(members, folder, head, n_jobs)
-        record, files = analyse_group(values, variables, head, n_jobs)
-    except Exception as error:
-        if os.environ.get("MNE_MPLS_DEBUG"):
-            raise
-        return [Failure("The group", None, explain(error))]
-    folder.store(GROUP, record, files)
-    return [
-        Failure(f"Subject {subject}", None, f"Left out of the group. {one_line(why)}")
-        for subject, why in values.errors.items()
-    ]
-
-
-def _add_tables(
-    entries: list[Entry], errors: dict[Entry, str], folder: Folder, head: Head
-) -> None:
-    def records() -> Iterator[RecordingRecord]:
-        return (folder.record(one.folder) for one in entries if one not in errors)
-
-    folder.write(INPUTS, [inputs_table(entries, records(), errors)])
-    for name, content in (recording_tables(records) | head.source_files()).items():
-        folder.write(name, [content])
-
-
-def _finish(
-    done: list[Entry],
-    folder: Folder,
-    warnings: list[str],
-    failures: list[Failure],
-    n_jobs: int,
-) -> None:
-    """Write the report. The settings come last, and say that the run has ended."""
-    settings = replace(
-        folder.settings,
-        status="partial" if failures else "complete",
-        recordings=[
-            Listed(e.name, e.subject, e.group, f"{MAPS}/{e.folder}") for e in done
-        ],
-        failures=failures,
-        warnings=warnings,
-    )
-    for name, pieces in report_files(Stored(folder.path, settings), n_jobs).items():
-        folder.write(name, pieces)
-    folder.finish(settings)
-
-
-def _tell(
-    done: list[Entry], folder: Folder, notes: list[str], failures: list[Failure]
-) -> None:
-    remarks = [(e.title, t) for e in done for t in folder.record(e.folder).warnings]
-    reasons = [(one.recording, one.reason) for one in failures]
-    for text in [*_gathered(remarks, 3), *notes]:
-        warn(text)
-    for text in _gathered(reasons, 20):
-        warn(f"Failed: {text}")
-
-
-def _nothing_mapped(failures: list[Failure]) -> RuntimeError:
-    first, *others = _gathered([(one.recording, one.reason) for one in failures], 20)
-    error = RuntimeError(first)
-    for line in others:
-        error.add_note(line)
-    return error
-
-
-def _gathered(remarks: list[tuple[str, str]], most: int) -> list[str]:
-    """Return each text once, with the recordings that it concerns."""
-    names = defaultdict(list)
-    for name, text in remarks:
-        names[text].append(name)
-    return [f"{listed(own, most)}: {text}" for text, own in names.items()]
 
 
 def _versions() -> dict[str, str]:

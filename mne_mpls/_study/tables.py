@@ -1,6 +1,6 @@
 """The recordings' tables in the results folder."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from .._results.layout import PEAKS, REGIONS, Files
@@ -19,12 +19,12 @@ _AMPLITUDES = ("kind", "region", "peak_of", "rank", "latency", "mean_amplitude",
 _SPECTRA = (*_WHOSE, "region", "offset", "exponent", "peak_alpha")
 
 
-def recording_tables(records: Callable[[], Iterable[RecordingRecord]]) -> Files:
-    """Return the tables, from a function that reads the records one at a time.
+def recording_tables(records: Sequence[RecordingRecord]) -> Files:
+    """Return the tables.
 
     Users' programs count on the order of the columns, so new ones come last.
     """
-    sample = next(iter(records())).maps[0]
+    sample = records[0].maps[0]
     first = ("recording", "band" if sample.band else "condition")
     last = ("subject", "group", *["condition"] * bool(sample.band), "method")
     last += ("component",) * (not sample.band)
@@ -32,7 +32,7 @@ def recording_tables(records: Callable[[], Iterable[RecordingRecord]]) -> Files:
     timing = ("latency", "mean_amplitude") * bool(sample.window)
 
     def rows(of: Callable[[MapRecord], Iterator[Row]]) -> Iterator[Row]:
-        for record in records():
+        for record in records:
             for one in record.maps + record.compared:
                 yield from (vars(record) | vars(one) | row for row in of(one))
 
@@ -42,9 +42,9 @@ def recording_tables(records: Callable[[], Iterable[RecordingRecord]]) -> Files:
         REGIONS: to_tsv((*first, *REGION_COLUMNS, *last), rows(region_rows)),
     }
     if not sample.window:
-        return tables | {SPECTRA: to_tsv(_SPECTRA, _spectra_rows(records()))}
+        return tables | {SPECTRA: to_tsv(_SPECTRA, _spectra_rows(records))}
     measure = "band" if sample.band else "component"
-    measured = _amplitude_rows(records(), measure, spell_unit(sample.unit))
+    measured = _amplitude_rows(records, measure, spell_unit(sample.unit))
     return tables | {AMPLITUDES: to_tsv((*_WHOSE, measure, *_AMPLITUDES), measured)}
 
 

@@ -26,7 +26,7 @@ def movement(fwd, seed=0):
 
 
 def test_ratios_and_spectra_of_a_group(own, surface, tmp_path, monkeypatch):
-    monkeypatch.setattr("mne_mpls._study.run.report_files", lambda *_: {})
+    monkeypatch.setattr("mne_mpls._study.conclusion.report_files", lambda *_: {})
     rows = []
     for i, (condition, theta) in enumerate([("rest", 1), ("task", 2)] * 6):
         rhythms(surface, theta, seed=i).save(tmp_path / f"{i}_raw.fif")

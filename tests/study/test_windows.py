@@ -18,7 +18,7 @@ WINDOWS = dict(early=(0.08, 0.12), late=(0.18, 0.22))
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("mne_mpls._study.run.report_files", lambda *_: {})
+    monkeypatch.setattr("mne_mpls._study.conclusion.report_files", lambda *_: {})
 
 
 def save(path, fwd, seed=0, late=(1, -2)):

@@ -1,0 +1,111 @@
+"""The end of a run: the group, the tables and the report, from the stored maps."""
+
+import os
+from collections import defaultdict
+from dataclasses import replace
+
+from joblib import cpu_count, effective_n_jobs, parallel_config
+
+from .._report.page import report_files
+from .._results.folder import Folder
+from .._results.layout import GROUP, INPUTS, MAPS, Failure, Listed
+from .._results.results import Stored
+from .._sensors.names import listed
+from .._utils.texts import explain, one_line
+from .._utils.warnings import warn
+from .check import inputs_table
+from .entry import Entry
+from .group.maps import analyse_group
+from .group.variables import Variables
+from .head import Head
+from .mapping import analysis_of, noting
+from .tables import recording_tables
+
+
+def conclude(
+    entries: list[Entry],
+    errors: dict[Entry, str],
+    variables: Variables | None,
+    folder: Folder,
+    head: Head,
+    n_jobs: int | None,
+) -> list[str]:
+    """Finish the folder, and return the run's warnings. No variables means no group."""
+    failures = [Failure(e.title, str(e.path), why) for e, why in errors.items()]
+    if not (done := [entry for entry in entries if entry not in errors]):
+        raise _nothing_mapped(failures)
+    records = [folder.record(entry.folder) for entry in done]
+    # These steps read the results folder, so they stay on this machine.
+    n_jobs = min(effective_n_jobs(n_jobs or 1), cpu_count(), len(done))
+    with parallel_config("loky"):
+        with noting() as notes:
+            if variables is not None:
+                failures += _add_group(done, variables, folder, head, n_jobs)
+            folder.write(INPUTS, [inputs_table(entries, records, errors)])
+            tables = recording_tables(records) | head.source_files()
+            for name, content in tables.items():
+                folder.write(name, [content])
+        _finish(done, folder, folder.settings.warnings + notes, failures, n_jobs)
+    remarks = [(one.title, text) for one in records for text in one.warnings]
+    reasons = _gathered([(one.recording, one.reason) for one in failures], 20)
+    return [*_gathered(remarks, 3), *notes, *(f"Failed: {text}" for text in reasons)]
+
+
+def _add_group(
+    done: list[Entry], variables: Variables, folder: Folder, head: Head, n_jobs: int
+) -> list[Failure]:
+    """Store the group's results, and return what is missing from them."""
+    members = [entry for entry in done if entry.subject]
+    if len({entry.subject for entry in members}) < 2:
+        warn("There are no group maps, which need two subjects or more.")
+        return []
+    try:
+        values = analysis_of(head.options).group_values(members, folder, head, n_jobs)
+        record, files = analyse_group(values, variables, head, n_jobs)
+    except Exception as error:
+        if os.environ.get("MNE_MPLS_DEBUG"):
+            raise
+        return [Failure("The group", None, explain(error))]
+    folder.store(GROUP, record, files)
+    return [
+        Failure(f"Subject {subject}", None, f"Left out of the group. {one_line(why)}")
+        for subject, why in values.errors.items()
+    ]
+
+
+def _finish(
+    done: list[Entry],
+    folder: Folder,
+    warnings: list[str],
+    failures: list[Failure],
+    n_jobs: int,
+) -> None:
+    """Write the report. The settings come last, and say that the run has ended."""
+    settings = replace(
+        folder.settings,
+        status="partial" if failures else "complete",
+        recordings=[
+            Listed(e.name, e.subject, e.group, f"{MAPS}/{e.folder}") for e in done
+        ],
+        failures=failures,
+        warnings=warnings,
+    )
+    for name, pieces in report_files(Stored(folder.path, settings), n_jobs).items():
+        folder.write(name, pieces)
+    folder.finish(settings)
+
+
+def _nothing_mapped(failures: list[Failure]) -> RuntimeError:
+    first, *others = _gathered([(one.recording, one.reason) for one in failures], 20)
+    error = RuntimeError(first)
+    for line in others:
+        error.add_note(line)
+    return error
+
+
+def _gathered(remarks: list[tuple[str, str]], most: int) -> list[str]:
+    """Return each text once, with the recordings that it concerns."""
+    names = defaultdict(list)
+    for name, text in remarks:
+        names[text].append(name)
+    return [f"{listed(own, most)}: {text}" for text, own in names.items()]
