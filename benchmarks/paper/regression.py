@@ -5,7 +5,7 @@ Usage: python -m benchmarks.paper.regression [--quick]
 
 import sys
 import warnings
-from time import perf_counter
+from time import process_time
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -67,9 +67,9 @@ def repetition(n: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     estimates, scores = [], []
     for model, way, *_ in ROWS:
         call = models.plan(model, way)
-        start = perf_counter()
+        start = process_time()
         estimates.append(coef := call())
-        millis = 1000 * (perf_counter() - start)
+        millis = 1000 * (process_time() - start)
         scores.append(
             (metrics.relative_error(truth(), coef), metrics.auc(truth(), coef), millis)
         )
