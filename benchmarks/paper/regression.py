@@ -162,7 +162,10 @@ if __name__ == "__main__":
     if not QUICK:
         estimates, scores = estimates[-REPEATS:], scores[-REPEATS:]  # n = 100
         panels = [[i, i + 4, i + 8] for i in range(2, 6)]
-        draw_estimates("paper_figure1.png", panels, estimates, scores[..., 1])
+        auc = scores[..., 1].copy()
+        for rows in panels:  # a model's three algorithms show one repetition
+            auc[:, rows] = auc[:, rows[:1]]
+        draw_estimates("paper_figure1.png", panels, estimates, auc)
         panels = [[0, 1], [20, 21], [14, 15, 16], [17, 18, 19]]
         draw_estimates("paper_figure2.png", panels, estimates, scores[..., 1])
         draw_boxes(scores)

@@ -40,7 +40,7 @@ _OUTLIER = 25.0  # times the median sensor's own variance, above which one is no
 # Each sensor starts from this many times the median's. What sensors may not keep to
 # themselves goes to the sources that only one of them sees, on the rim of the cortex.
 # Much more blurs a weak rhythm, and with it the clusters of a group test.
-_USUAL = 0.5
+_USUAL = 0.8
 _EYES, _LEVEL = 0.05, 0.01  # the shares of the power that they start from
 
 
