@@ -29,6 +29,7 @@ class Currents:
     notes: tuple[str, ...] = ()  # warnings, for the caller to give once
     posteriors: tuple[Posterior, ...] = ()  # that the weights were learned from
     standardised: bool = False
+    steps: tuple[str, ...] = ()  # that ran, in sentences
 
     def over(self, courses: np.ndarray) -> "Currents":
         """Return the same patterns with other time courses."""

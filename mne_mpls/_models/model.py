@@ -17,7 +17,7 @@ from .problems import EXTENT_MM3, UnitProblem, WeightedSites, pose_problems
 from .refit import refit
 from .settings import Settings
 from .standardised import Standardiser, undo_shrinkage
-from .table import METHODS
+from .table import METHODS, NAMES
 from .unknowns import Unknowns
 
 # In the paper's own form, "auto" leaves this share of the signal's power to the errors
@@ -111,8 +111,26 @@ class Model:
             bool(iterate.gap <= tol),
             posteriors=posteriors,
             standardised=self.is_standardised,
+            steps=self._steps(),
         )
         return replace(found, notes=_notes(found, data, noise))
+
+    def _steps(self) -> tuple[str, ...]:
+        name = NAMES[self.settings.method]
+        model = f"The model was {name} (Vega-Hernández et al.)"
+        if self.settings.is_adaptive:
+            return (
+                f"{model}, with learned weights: they came from a posterior over "
+                "dipoles, mirrored pairs, the eyes and noisy sensors.",
+                "That posterior decided the map, and the solve returned it.",
+            )
+        if self.is_standardised:
+            return (
+                f"{model}, with no learned weights.",
+                "Beyond the published model, the eyes, noisy sensors and the head "
+                "model's error counted as noise, and depth was standardised.",
+            )
+        return (f"{model}, in its published form.",)
 
     def _weigh(
         self, data: Observation, noise: float, reference: np.ndarray | None

@@ -98,6 +98,12 @@ class OngoingModel:
             gap=gap,
             converged=gap <= TOLERANCE.get(solver, 0.0),
             notes=(note,) * looks_like_noise(unit.F, noise, unit.n_samples),
+            steps=(
+                "The model was a ridge on a smooth background, with weights from "
+                "sparse Bayesian learning, solved directly.",
+                *[f"Its focal part was solved again by {solver.upper()}."]
+                * (self._focal is not None),
+            ),
         )
 
     def _learn(self, data: Observation) -> tuple[np.ndarray, float, np.ndarray]:

@@ -53,3 +53,20 @@ METHODS = {
     "smooth_scad": Method(l2="roughness", scad=True),
 }
 METHODS["loreta"] = METHODS["ridge_l"]
+NAMES = dict(  # as the paper has them
+    ridge="Ridge",
+    ridge_l="Ridge L",
+    loreta="Ridge L",
+    lasso="LASSO",
+    fnlasso="FnLASSO",
+    fused_lasso="Fused LASSO",
+    enet="ENET",
+    enet_l="ENET L",
+    slasso="Smooth LASSO",
+    alasso="Adaptive LASSO",
+    nng="NNG",
+    snng="SNNG",
+    nn_slasso="NN-SLASSO",
+    scad="SCAD",
+    smooth_scad="Smooth SCAD",
+)

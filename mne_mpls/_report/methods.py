@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._inverse.yardstick import ELORETA, SHRINKAGE
-from .._models.table import METHODS
+from .._models.table import NAMES
 from .._results.layout import SIMULATED
 from .._results.records import MapRecord, RecordingRecord
 from .._results.results import Stored
@@ -17,7 +17,7 @@ from .._sensors.bands import BANDS
 from .._utils.texts import printable
 from .intake import count_channels, usage_of
 from .references import REFERENCES
-from .wording import MODELS, name_level, span
+from .wording import name_level, name_method, span
 
 _HEADS = dict(
     whole="a finite element model of a whole adult head with its neck, drawn around "
@@ -36,6 +36,10 @@ _NOISES = dict(
     baseline="was estimated from the baseline",
     noise_cov="covariance was given",
     guessed="was estimated from the window, for want of a baseline",
+)
+_UNRECORDED = (  # in the results of 0.2 and before
+    "The method was called {} (Vega-Hernández et al.). The release that ran it did not "
+    "record its steps."
 )
 _SOFTWARE = {
     "mne": "MNE-Python",
@@ -176,7 +180,7 @@ def _estimates(
         yield from _responses(options, responses)
     if rhythms := [one for one in fitted if one.band]:
         yield from _rhythms(options, rhythms)
-    yield from (f"The model was {_model(one)}" for one in fitted[:1])
+    yield from _steps(fitted)
     yield from (sentence for record in records for sentence in record.methods)
     compared = {one.method: one for record in records for one in record.compared}
     for method, one in compared.items():
@@ -189,7 +193,11 @@ def _estimates(
                 + "."
             )
         elif one.fit:
-            yield f"For comparison, the data were also mapped by {_model(one)}"
+            alike = [c for r in records for c in r.compared if c.method == method]
+            yield " ".join(
+                [f"For comparison, the data were also mapped by {NAMES[method]}."]
+                + _steps(alike)
+            )
     if any(peak.radius for one in maps for peak in one.peaks):
         yield (
             "A peak's radius holds a source with 90% posterior probability, allowing "
@@ -197,32 +205,14 @@ def _estimates(
         )
 
 
-def _model(described: MapRecord) -> str:
-    """Say which model made a map, so that the paper's is cited only where it did."""
-    name, method = MODELS[described.method], METHODS[described.method]
-    text = f"{name}, a multiple penalized least squares model (Vega-Hernández et al.)"
-    if method.on_laplacian and not method.l1:
-        text += " that corresponds to LORETA (Pascual-Marqui et al., 1994)"
-    if not described.fit["adaptive"]:
-        return (
-            f"{text}, with no learned weights. Beyond the published model, the eyes, "
-            "noisy sensors and an allowance for the head model's error were counted as "
-            "noise, depth was weighted by the whitened gain, and the penalty's weight "
-            "followed the signal-to-noise ratio."
-            + " One factor undid the shrinkage of the amplitudes."
-            * method.l1
-        )
-    if described.band:
-        return (
-            f"{text}, with learned weights: they came from sparse Bayesian learning, "
-            "in which the eyes and single sensors competed with the sources. This is "
-            "an extension of the published model."
-        )
-    return (
-        f"{text}, with learned weights: they came from a posterior over dipoles, "
-        "mirrored pairs, the eyes and noisy sensors. That posterior largely decides "
-        "the map, which is therefore not that of the published model."
+def _steps(maps: list[MapRecord]) -> list[str]:
+    """Return the sentences of the fits' descriptions, each once."""
+    texts = dict.fromkeys(
+        one.fit.get("description") or _UNRECORDED.format(name_method(one))
+        for one in maps
     )
+    sentences = (own for text in texts for own in re.split(r"(?<=\.) (?=[A-Z])", text))
+    return list(dict.fromkeys(filter(None, sentences)))
 
 
 def _responses(options: dict[str, Any], maps: list[MapRecord]) -> Iterator[str]:

@@ -3,27 +3,11 @@
 from collections.abc import Iterable
 
 from .._inverse.yardstick import ELORETA
+from .._models.table import NAMES
 from .._results.records import MapRecord
 from .._summaries.peaks import Peak
 from .._summaries.words import chance_of, has_radius, is_clear, name_place
 
-MODELS = dict(
-    ridge="Ridge",
-    ridge_l="Ridge L",
-    loreta="Ridge L",
-    lasso="LASSO",
-    fnlasso="FnLASSO",
-    fused_lasso="Fused LASSO",
-    enet="ENET",
-    enet_l="ENET L",
-    slasso="Smooth LASSO",
-    alasso="Adaptive LASSO",
-    nng="NNG",
-    snng="SNNG",
-    nn_slasso="NN-SLASSO",
-    scad="SCAD",
-    smooth_scad="Smooth SCAD",
-)
 _NEARLY = 0.85  # of a map's maximum
 _DOUBTFUL = 0.1  # a region with less chance than this is not worth naming
 
@@ -32,7 +16,7 @@ def name_method(described: MapRecord) -> str:
     """Name a map's method, and say whether its weights were learned."""
     if described.method == ELORETA:
         return "eLORETA (MNE)"
-    name = MODELS.get(described.method, described.method)
+    name = NAMES.get(described.method, described.method)
     if not described.fit:
         return name
     return f"{name}, {'' if described.fit['adaptive'] else 'no '}learned weights"

@@ -169,9 +169,9 @@ def _solve(
         method,
         tmin=window[0],
         tmax=window[1],
-        adaptive=options.adaptive,
         return_fit=True,
         subjects_dir=options.subjects_dir,
+        **options.model,
     )
 
 

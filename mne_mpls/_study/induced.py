@@ -87,7 +87,7 @@ def map_batch(results: Sequence[Mapped], head: Head[InducedOptions]) -> None:
             _bands(options),
             method,
             baseline=options.baseline or (None, 0.0),
-            adaptive=options.adaptive,
+            **options.model,
         )
 
     def solve(i: int, band: str, method: str) -> tuple[Estimate, None]:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 from .._files.options import ReadingOptions
 from .._utils.options import option
@@ -33,8 +33,14 @@ class Options(ReadingOptions, GroupOptions):
     adaptive: bool | None = option(
         None,
         "Whether the penalties' weights are learned from the data. Without them, a "
-        "method is the paper's model. By default the method decides.",
+        "method still allows for artefacts and for the head model's error. By default "
+        "the method decides.",
         "--adaptive/--no-adaptive",
+    )
+    paper_form: bool = option(
+        False,
+        "Solve the paper's exact form: no learned weights and no allowances, x, y and "
+        "z penalised separately, and the penalties' weight chosen by GCV.",
     )
     compare: tuple[str, ...] = option(
         (),
@@ -81,6 +87,17 @@ class Options(ReadingOptions, GroupOptions):
     def kind(self) -> Literal["surface", "volume"]:
         """The kind of template."""
         return "volume" if self.volume else "surface"
+
+    @property
+    def model(self) -> dict[str, Any]:
+        """The keywords of the estimator, for every method of the run."""
+        if not self.paper_form:
+            return dict(adaptive=self.adaptive)
+        if self.adaptive:
+            raise ValueError(
+                "`paper_form` has no learned weights: leave `adaptive` out."
+            )
+        return dict(adaptive=False, componentwise=True, alpha="gcv")
 
     @property
     def unit(self) -> str:

@@ -102,12 +102,12 @@ def map_batch(results: Sequence[Mapped], head: Head[RestOptions]) -> None:
             inverse,
             _bands(options),
             method,
-            adaptive=options.adaptive,
             relative=options.relative,
             periodic=options.periodic,
             aperiodic_range=options.aperiodic_range if options.periodic else None,
             return_fit=True,
             subjects_dir=options.subjects_dir,
+            **options.model,
         )
 
     def solve(i: int, band: str, method: str) -> tuple[Estimate, FitMPLS]:

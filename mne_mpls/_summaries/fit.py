@@ -61,6 +61,8 @@ class FitMPLS:
     adaptive : bool
         Whether the penalties' weights were learned from the data. If so, they largely
         decide the map, which is then not that of the paper's model of this name.
+    description : str
+        The estimator that ran, step by step, in sentences for a paper's methods.
     """
 
     method: str
@@ -78,6 +80,7 @@ class FitMPLS:
     settings: dict[str, Any] = field(repr=False)
     _certainty: Certainty | None = field(default=None, repr=False)
     adaptive: bool = False
+    description: str = field(default="", repr=False)
 
     @cached_property
     def peaks(self) -> list[Peak]:
@@ -134,7 +137,13 @@ def make_fit(
         | dict(standardised=first.standardised),
         _certainty=certainty,
         adaptive=settings.is_adaptive,
+        description=describe_steps(stretches),
     )
+
+
+def describe_steps(stretches: Iterable[Currents]) -> str:
+    """Return the steps that ran for any of some solutions, each once."""
+    return " ".join(dict.fromkeys(step for one in stretches for step in one.steps))
 
 
 def give_warnings(stretches: Iterable[Currents], given: set[str] | None = None) -> None:

@@ -59,6 +59,7 @@ def chance_of(peak: Peak) -> str:
 def describe_fit(fit: FitMPLS) -> dict[str, Any]:
     """Return a fit's settings and outcome, as plain values."""
     return fit.settings | {
+        "description": fit.description,
         "alpha used": f"{fit.alpha:.3g}",
         "explained variance": f"{fit.explained_variance:.1%}",
         "converged": f"{fit.converged} (gap {fit.gap:.1e})",

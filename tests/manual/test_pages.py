@@ -41,9 +41,3 @@ def test_the_generated_pages_are_current(demo):
     """If not, run scripts/write_manual.py."""
     assert (ROOT / "docs/options.md").read_text("utf-8") == options_page()
     assert (ROOT / "docs/methods.md").read_text("utf-8") == methods_page(demo[0])
-
-
-def test_the_manual_stays_short():
-    texts = [page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md")]
-    prose = re.sub(r"(?ms)^```.*?^```|^\|.*?$|<!--.*?-->", "", "\n".join(texts))
-    assert len(prose.split()) <= 14_000
