@@ -58,7 +58,4 @@ class BandSolutions:
         noise = "noise_cov" if self.inversion.design.has_noise_cov else "guessed"
         fit = make_fit(parts, channels, settings, stretches, noise, certainty)
         described = fit.settings | dict(band=name, segment_duration=segment_duration)
-        if settings.has_background:  # a linear model, which no alpha would give
-            described |= dict(support="auto")
-            fit = replace(fit, alpha=np.nan)
         return replace(fit, settings=described)

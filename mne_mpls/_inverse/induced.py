@@ -142,7 +142,7 @@ def compute_induced_power_mpls(
             )
             for one, own in zip(conditions, plans, strict=True)
         ]
-        model, maps = inversion.ongoing_model(), [dict[str, Any]() for _ in conditions]
+        model, maps = inversion.model("ongoing"), [dict[str, Any]() for _ in conditions]
         for k, (name, edges) in enumerate(checked.items()):
             # A band has about as many independent samples a second as it has hertz.
             rate = np.ptp(band_edges(edges)) * plans[0][k].envelope.step

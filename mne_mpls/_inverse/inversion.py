@@ -8,7 +8,7 @@ import numpy as np
 from .._models.currents import Currents
 from .._models.design import Design
 from .._models.model import Model
-from .._models.ongoing import OngoingModel, ongoing_model
+from .._models.plan import Activity
 from .._models.settings import Settings
 from .._models.unknowns import Unknowns
 from .._models.window import solve_window
@@ -33,14 +33,13 @@ class Inversion:
         """Return the whitened noise's variance in an average, if it is known."""
         return 1 / nave if self.design.has_noise_cov else None
 
-    def ongoing_model(self) -> Model | OngoingModel:
-        """Return the model for rhythms, continuous data and trials taken together."""
-        kind = ongoing_model if self.settings.has_background else Model
-        return kind(self.design, self.settings)
+    def model(self, activity: Activity) -> Model:
+        """Return the estimator for some kind of activity."""
+        return Model(self.design, self.settings, activity)
 
     def solve(self, nave: float, windows: list[np.ndarray]) -> list[list[Currents]]:
         """Solve each whitened window by itself."""
-        model = Model(self.design, self.settings)
+        model = self.model("response")
         return [
             solve_window(model, [Y], self.noise(nave), self.reference) for Y in windows
         ]

@@ -74,4 +74,6 @@ def _observe(
 
 
 def _learn(inversion: Inversion, data: Observation) -> LinearInverse:
-    return LinearInverse(inversion.ongoing_model().fit(data, inversion.reference), data)
+    return LinearInverse(
+        inversion.model("ongoing").fit(data, inversion.reference), data
+    )

@@ -53,7 +53,7 @@ def compute_region_spectra(
         for one in recordings
     ]
     data = observe([_flattened(one, edges) for one in spectra])
-    filters = make_filters(inversion.ongoing_model().fit(data), data, form.normals)
+    filters = make_filters(inversion.model("ongoing").fit(data), data, form.normals)
     density = np.array(
         [
             np.concatenate([np.tensordot(one.density, gram, 2) for one in spectra])

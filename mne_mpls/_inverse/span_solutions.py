@@ -147,7 +147,7 @@ def _solve(
     pooled: list[tuple[Cells, np.ndarray] | None],
     jobs: list[_Job],
 ) -> list[tuple[list[np.ndarray], Currents]]:
-    model, results = inversion.ongoing_model(), []
+    model, results = inversion.model("ongoing"), []
     for job in jobs:
         found = model.fit(job.data, inversion.reference)
         maps = list(_maps(make_filters(found, job.data, normals), job.shares, pooled))

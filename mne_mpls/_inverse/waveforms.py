@@ -63,7 +63,7 @@ class Averages:
         seen = sum(map(Moments.of, parts[1:]), Moments.of(parts[0])).observe(
             inversion.design.spectrum[1], inversion.noise(float(nave))
         )
-        found = inversion.ongoing_model().fit(seen, inversion.reference)
+        found = inversion.model("ongoing").fit(seen, inversion.reference)
         times = [one.times for one in evokeds]
         return cls(inversion, LinearInverse(found, seen), parts, times)
 

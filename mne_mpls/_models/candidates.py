@@ -48,7 +48,7 @@ def choose_candidates(points: np.ndarray) -> Candidates:
 def gaussian(
     centers: np.ndarray, points: np.ndarray, width: float | np.ndarray
 ) -> sparse.csr_array:
-    """Return a bell around each centre, lowered to reach zero at three widths.
+    """Return a Gaussian around each centre, lowered to reach zero at three widths.
 
     Its values have about four digits, as distances are taken in single precision.
     """
@@ -63,10 +63,10 @@ def gaussian(
         squares.append(block[near])
     places = np.concatenate(cells)
     starts = places.searchsorted(len(points) * np.arange(len(centers) + 1))
-    bells = np.exp(-np.concatenate(squares) / 2).astype(float)
+    kernels = np.exp(-np.concatenate(squares) / 2).astype(float)
     places -= np.arange(len(centers)).repeat(np.diff(starts)) * len(points)
     shape = len(centers), len(points)
-    return sparse.csr_array(((bells - np.exp(-4.5)).clip(0), places, starts), shape)
+    return sparse.csr_array(((kernels - np.exp(-4.5)).clip(0), places, starts), shape)
 
 
 def squared_distances(centers: np.ndarray, points: np.ndarray) -> np.ndarray:

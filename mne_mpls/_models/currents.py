@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .alpha_rules import AlphaSearch
-from .posterior import Posterior
+from .dipoles import Posterior
 
 ALL_ZERO = "The data are all zero, so the map is empty."
 
@@ -27,8 +27,9 @@ class Currents:
     gap: float = 0.0
     converged: bool = True
     notes: tuple[str, ...] = ()  # warnings, for the caller to give once
-    posteriors: tuple[Posterior, ...] = ()  # that the weights were learned from
+    posteriors: tuple[Posterior, ...] = ()  # if the plan needed them
     standardised: bool = False
+    focal: np.ndarray | None = None  # the sources that rise above a background
     steps: tuple[str, ...] = ()  # that ran, in sentences
 
     def over(self, courses: np.ndarray) -> "Currents":

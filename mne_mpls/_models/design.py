@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._utils.arrays import flat
+from .._utils.arrays import flat, row_norms, times
 from .candidates import Candidates
 from .graph import Graph
 from .variation import Variation
@@ -43,6 +43,32 @@ class Design:
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues and eigenvectors of XXᵀ, weakest first."""
         return spectrum_of(self.X)
+
+    @cached_property
+    def brain_factor(self) -> np.ndarray:
+        """A factor of the covariance of random sources, which has unit trace."""
+        strengths, modes = self.spectrum
+        return modes * np.sqrt(strengths.clip(0) / strengths.sum())
+
+    @cached_property
+    def brain(self) -> np.ndarray:
+        """That covariance."""
+        return self.brain_factor @ self.brain_factor.T
+
+    @cached_property
+    def dipoles(self) -> np.ndarray:
+        """The candidates' gains along the head's axes."""
+        X, axes = self.X, self.axes
+        around = self.candidates.around
+        if self.is_free:
+            return times(around, X)
+        # With fixed orientations, a candidate points as the cortex near it does.
+        normals = axes / row_norms(axes)[:, None, None]
+        values, vectors = np.linalg.eigh(
+            times(around, normals * normals.swapaxes(1, 2))
+        )
+        root = vectors / np.sqrt(values.clip(1e-6))[:, None] @ vectors.swapaxes(1, 2)
+        return root @ times(around, normals * X)
 
     def whitened(self, whitener: np.ndarray, gram: np.ndarray) -> "Design":
         """Return the design after a whitener, given XXᵀ. The depth weights stay."""

@@ -1,75 +1,108 @@
-"""What sources need not explain: noise, noisy sensors and the head model's error."""
+"""What sources need not explain: noise, artefacts and the head model's error.
+
+In whitened units, a column of the signal has errors with the covariance
+
+    I / T + ε H + A,
+
+for T independent samples. H is the head model's error, ε the share of it that the data
+call for, and A the covariance of the eyes and sensors. Every method takes them from
+here.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils.arrays import factorise, inverse_root
+from .._utils.arrays import factorise, flat, inverse_root, row_norms
+from .design import Design
 from .observation import Observation, estimate_noise
-from .unknowns import Unknowns
 
 # Fitting down to the noise alone would explain the head model's errors with ghost
 # sources. Those of the cap and the skull are in ``variation``. Beyond them, this share
 # of the signal's power is half brain-like, as sources are no dipoles, and half white.
-MODEL_ERROR = 0.05
+_MODEL_ERROR = 0.09
 # A head model's errors are alike at close sensors, so a denser cap than this gives no
 # more evidence. Otherwise it would make ghosts certain.
-_MOST_MODES = 60
+MOST_MODES = 60
 _MOST_SAMPLES = 12.0  # a window averages the noise no further, as some of it is slow
-_MOST_COMPONENTS = 4
+_APERIODIC_SAMPLES = 60.0  # that a fitted aperiodic covariance is as exact as
+_MOST_COMPONENTS = 6
 _BRAIN_SHARE = 0.85  # of a background that has not been measured
 _OUTLIER = 10.0  # times the median sensor's own variance, above which one is noisy
+_EYE_ERROR = 0.3  # of the eyes' power, like that of the sources nearest to them
+_EYE_SENSOR_ERROR = 0.02  # of their power at each sensor, independent of the others
 
 
 @dataclass(frozen=True)
 class Signal:
-    """The leading components of data, in units in which all errors are white."""
+    """The components of data that stand out, in units in which the noise is white."""
 
     whitener: np.ndarray  # (n, n), which leads there from the design's units
-    modes: np.ndarray  # (m, n): the same, for the directions that sources reach best
-    F: np.ndarray  # (m, components)
-    n_columns: float  # the independent observations that they are worth
-    variance: float  # that a source needs in each column, to account for them alone
+    F: np.ndarray  # (n, components); a band with no rhythm has none
+    n_samples: float  # T
+    head_error: np.ndarray  # H
+    variance: float  # that a typical source needs, to account for F alone
+
+    def whitener_with(self, allowance: float, artefacts: np.ndarray) -> np.ndarray:
+        """Return the whitener of all errors, given ε, and A in the design's units."""
+        W = self.whitener
+        errors = np.eye(len(W)) / self.n_samples + allowance * self.head_error
+        return inverse_root(errors + W @ artefacts @ W.T) @ W
 
 
-def isolate_signal(unknowns: Unknowns, data: Observation) -> Signal:
-    """Whiten by the noise and the head model's error, and keep what stands out."""
-    strengths, modes = unknowns.design.spectrum
-    brain = modes * strengths @ modes.T / strengths.sum()
-    white, n, n_samples = unknowns.design.white, len(brain), data.n_samples
-    damping = noisy_sensors(data, unknowns.design.sensors)
-    F = damping @ data.F
-    if data.noise is None:
-        noise = _guess_noise(F, n_samples, damping @ brain @ damping.T)
+def isolate_signal(design: Design, data: Observation) -> Signal:
+    """Whiten by the noise, and keep the components that it would not give.
+
+    The largest eigenvalue of T samples of white noise is about (1 + √(n/T))², the edge
+    of Marchenko and Pastur's law.
+    """
+    n, T = design.rank, data.n_samples
+    if data.aperiodic is None:
+        whitener = _whiten_noise(design, data)
     else:
-        noise = data.noise * np.eye(n)
-    floor = 1e-9 * np.vdot(F, F) * np.eye(n)  # for data with no noise at all
-    whitener = inverse_root(noise + floor) @ damping
-
+        whitener = inverse_root(data.aperiodic)
+        T = 1 / (1 / T + 1 / _APERIODIC_SAMPLES)
     F = whitener @ data.F
     F = factorise(F @ F.T)[:, :_MOST_COMPONENTS]
     power = (F**2).sum(axis=0)
-    excess = (power - (1 + np.sqrt(n / n_samples)) ** 2).clip(0)
-    excess[0] = max(excess[0], 0.3 * power[0])  # the strongest is shown, if only noise
+    excess = (power - (1 + np.sqrt(n / T)) ** 2).clip(0)
     # A component fades out as it nears the noise, so that the map never jumps.
-    kept = excess > 1e-3 * excess[0]
-    F[:, 1:] *= np.sqrt(np.minimum(2 * excess / power, 1))[1:]
-    F = F[:, kept]
+    shares = np.minimum(2 * excess / power, 1)
+    if data.aperiodic is None:  # a response's strongest is shown, if only noise
+        excess[0], shares[0] = max(excess[0], 0.3 * power[0]), 1
+    F = (F * np.sqrt(shares))[:, excess > 1e-3 * excess[0]]
+    variance = excess.sum() / np.vdot(whitener @ design.brain, whitener)
+    error = (1 - 1 / T) / _MOST_SAMPLES * np.eye(n)
+    if F.size:
+        error += head_error(design, whitener, F, variance)
+    return Signal(whitener, F, T, error, float(variance))
 
-    brain, white = (whitener @ shape @ whitener.T for shape in (brain, white))
-    variance = excess.sum() / brain.trace()
-    averaged = 1 / n_samples + (1 - 1 / n_samples) / _MOST_SAMPLES
-    shape = (brain + white * max(1, n / _MOST_MODES)) / 2
-    errors = averaged * np.eye(n) + MODEL_ERROR * variance * shape
-    if variation := unknowns.design.variation:
-        errors += variation.covariance(whitener, F)
-    root = inverse_root(errors)
-    modes = np.linalg.eigh(root @ brain @ root)[1][:, -_MOST_MODES:].T @ root
-    F = modes @ F
-    n_columns = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()
-    return Signal(
-        root @ whitener, modes @ whitener, F, float(n_columns), variance / n_columns
-    )
+
+def head_error(
+    design: Design, whitener: np.ndarray, F: np.ndarray, variance: float
+) -> np.ndarray:
+    """Return the covariance of the head model's error in whitened data F."""
+    shape = (design.brain + design.white * max(1, design.rank / MOST_MODES)) / 2
+    error = _MODEL_ERROR * variance * whitener @ shape @ whitener.T
+    if design.variation:
+        error += design.variation.covariance(whitener, F)
+    return error
+
+
+def eye_covariance(design: Design, eyes: np.ndarray) -> np.ndarray:
+    """Return the covariance of some topographies of the eyes, with their own error.
+
+    No topography suits every face. What it leaves of a blink would be put on the
+    sources that resemble the eyes most, or under the sensors that see them best.
+    """
+    X, sensors, covariance = design.dipoles, design.sensors, flat(eyes).T @ flat(eyes)
+    likeness = along(X, covariance) / (row_norms(X) ** 2).clip(1e-100)
+    if not likeness.any():  # MEG alone
+        return covariance
+    error = _EYE_ERROR * covariance_of(X, (likeness / likeness.max()) ** 8)
+    seen = along(sensors, covariance).clip(0)
+    error += _EYE_SENSOR_ERROR * covariance_of(sensors[:, None], seen)
+    return covariance + covariance.trace() * error
 
 
 def noisy_sensors(data: Observation, sensors: np.ndarray) -> np.ndarray:
@@ -77,7 +110,7 @@ def noisy_sensors(data: Observation, sensors: np.ndarray) -> np.ndarray:
 
     A minimum-variance filter for one sensor's topography passes just that: a source
     under the sensor also reaches its neighbours, and so is cancelled. Milder cases are
-    left to compete with the sources in the posterior.
+    left to compete with the sources.
     """
     identity = np.eye(len(data.F))
     damping = identity
@@ -95,13 +128,38 @@ def noisy_sensors(data: Observation, sensors: np.ndarray) -> np.ndarray:
     return damping
 
 
+def along(blocks: np.ndarray, A: np.ndarray) -> np.ndarray:
+    """Return the sum of xᵀAx over each block's rows."""
+    rows = blocks.reshape(-1, len(A))
+    shape = (len(blocks), -1)
+    return np.einsum("bi,bi->b", (rows @ A).reshape(shape), rows.reshape(shape))
+
+
+def covariance_of(X: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return the covariance of independent sources at the sensors, of unit trace."""
+    rows = flat(np.sqrt(variances)[:, None, None] * X)
+    covariance = rows.T @ rows
+    return covariance / covariance.trace()
+
+
+def _whiten_noise(design: Design, data: Observation) -> np.ndarray:
+    damping, identity = noisy_sensors(data, design.sensors), np.eye(design.rank)
+    F = damping @ data.F
+    if data.noise is None:
+        noise = _guess_noise(F, data.n_samples, damping @ design.brain @ damping.T)
+    else:
+        noise = data.noise * identity
+    floor = 1e-9 * np.vdot(F, F) * identity  # for data with no noise at all
+    return inverse_root(noise + floor) @ damping
+
+
 def _guess_noise(F: np.ndarray, n_samples: float, brain: np.ndarray) -> np.ndarray:
     """Return the noise of data that have no baseline.
 
     Its white part shows where the sources reach least. Background EEG shows in what a
     window holds beyond its leading components.
     """
-    n, leading = len(F), _MOST_COMPONENTS - 1
+    n, leading = len(F), _MOST_COMPONENTS // 2
     level = estimate_noise(F, *np.linalg.eigh(brain))
     if min(n_samples, n) <= leading + 1:
         return level * np.eye(n)

@@ -1,42 +1,45 @@
-"""Fit a method to one observation."""
+"""The one way from an observation to currents, whatever the method and the activity."""
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from .._utils.arrays import flat, row_norms
+from .._utils.arrays import flat, inverse_root, row_norms
 from ..core.internal import Problem, choose_solver, minimise, one_thread
-from .adaptive import learn, weigh_penalties
-from .alpha_rules import AlphaSearch, by_criterion, by_discrepancy, trace
+from .adaptive import dipole_variances, weigh_penalties
+from .alpha_rules import AlphaSearch, choose_alpha
+from .background import background_of
 from .currents import ALL_ZERO, Currents
 from .design import Design
-from .observation import Observation, above_noise, estimate_noise, looks_like_noise
-from .posterior import Posterior, locate
-from .problems import EXTENT_MM3, UnitProblem, WeightedSites, pose_problems
+from .dipoles import Posterior, locate
+from .errors import isolate_signal
+from .observation import Observation, estimate_noise, leading, looks_like_noise
+from .plan import HEAD_FITS, NO_RHYTHM, Activity, make_plan
+from .problems import EXTENT_MM3, WeightedSites, pose_problems
 from .refit import refit
 from .settings import Settings
 from .standardised import Standardiser, undo_shrinkage
-from .table import METHODS, NAMES
+from .table import METHODS
 from .unknowns import Unknowns
 
-# In the paper's own form, "auto" leaves this share of the signal's power to the errors
-# of the head model, which ghost sources would otherwise explain.
-_UNEXPLAINED = 0.05
-_LARGEST_ALPHA = 0.75  # with learned weights, so that the strongest source is shown
-TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
+_TOLERANCE = {"amnr": 1e-6, "mnr": 1e-5}
 # A fused window has only first-order solvers, whose gap is a hundred times their error.
 _FUSED_WINDOW_TOLERANCE = 1e-3
-_MOST_ROWS = 600  # channels times components, where only the leading ones are fitted
 
 
 class Model:
-    """A method bound to a design. Successive fits start from the last solution."""
+    """A plan bound to a design. Successive samples start from the last solution."""
 
-    def __init__(self, design: Design, settings: Settings) -> None:
+    def __init__(
+        self, design: Design, settings: Settings, activity: Activity = "response"
+    ) -> None:
         self.design, self.settings = design, settings
+        self.plan = make_plan(settings, design, activity)
+        self._background = background_of(design) if self.plan.has_background else None
+        if self._background and self.plan.prior == "variances":
+            design = self._background.design  # whose variances those are
         self.unknowns = Unknowns(design, settings)
-        self.is_standardised = settings.is_standardised(design)
         self._last: np.ndarray | None = None
 
     def fit(
@@ -48,15 +51,9 @@ class Model:
         """Solve. A given reference has shape (sources,) or (sources, 3, components)."""
         scale = float(np.linalg.norm(data.F))
         if not scale:
-            count = data.F.shape[1]
-            nothing = np.empty(0, int), np.empty((0, 3, count)), np.eye(count)
-            return Currents(*nothing, data.F, AlphaSearch(1.0), notes=(ALL_ZERO,))
+            return replace(_no_currents(data), notes=(ALL_ZERO,))
         with one_thread():
-            unit = data.scaled(1 / scale)
-            noise = unit.noise
-            if noise is None:
-                noise = estimate_noise(unit.F, *self.unknowns.spectrum)
-            found = self._fit(unit, noise, reference, with_curve)
+            found = self._fit(data.scaled(1 / scale), reference, with_curve)
         return replace(
             found, patterns=scale * found.patterns, fitted=scale * found.fitted
         )
@@ -66,99 +63,149 @@ class Model:
         if not data.F.any():
             return ()
         with one_thread():
-            return locate(self.unknowns, data)
+            return locate(self.design, data)
 
     def _fit(
-        self,
-        data: Observation,
-        noise: float,
-        reference: np.ndarray | None,
-        with_curve: bool,
+        self, data: Observation, reference: np.ndarray | None, with_curve: bool
     ) -> Currents:
-        weighted, posteriors = self._weigh(data, noise, reference)
-        guide, posed = pose_problems(self.unknowns, self.settings, weighted)
-        search = self._choose(guide, weighted, data.n_samples, noise, with_curve)
+        plan, background, learned = self.plan, self._background, None
+        if not background:  # then all of a band is to be explained
+            data = replace(data, aperiodic=None)
+        noise = data.noise or estimate_noise(data.F, *self.unknowns.spectrum)
+        posteriors = locate(self.design, data) if plan.uses_posterior else ()
+        if background and not posteriors:
+            learned = background.learn(data)
+            whitener = inverse_root(learned.covariance)
+            mixing = leading(whitener @ data.F, _count(self.design, data))
+            weighted = self._adapt(learned.focal, whitener, data, mixing)
+        else:
+            weighted = self._weigh(data, noise, posteriors)
+
+        found = replace(_no_currents(data), steps=(NO_RHYTHM,))
+        if weighted is not None:
+            if self.settings.needs_reference and not self.settings.refers_to_posterior:
+                weighted = self._refer(weighted, data, reference)
+            found = self._solve(weighted, data.n_samples, noise, with_curve)
+        found = replace(found, posteriors=posteriors, notes=_notes(found, data, noise))
+        if plan.prior and any(one.allowance < 1 for one in posteriors):
+            found = replace(found, steps=(*found.steps, HEAD_FITS))
+        if not background:
+            return found
+
+        if learned is None:
+            artefacts = posteriors[0].artefacts
+            learned = background.learn(data, found.fitted @ found.fitted.T + artefacts)
+            learned = replace(learned, covariance=learned.covariance + artefacts)
+        design, B = (
+            background.design,
+            background.coefficients(learned, data.F - found.fitted),
+        )
+        patterns = design.axes @ B
+        patterns[found.active] += found.patterns
+        return replace(
+            found,
+            active=np.arange(len(B)),
+            patterns=patterns,
+            fitted=found.fitted + flat(design.X).T @ flat(B),
+            focal=found.active,
+        )
+
+    def _weigh(
+        self, data: Observation, noise: float, posteriors: tuple[Posterior, ...]
+    ) -> WeightedSites | None:
+        """Return the problem's parts, or None if there is nothing to explain."""
+        settings, F = self.settings, data.F
+        if not posteriors:
+            mixing = None
+            if settings.constraint is not None or settings.penalties.fusion:
+                mixing = leading(F, _count(self.design, data))
+            if self.plan.is_standardised:
+                return self._standardiser.ridge(data, noise, None, mixing)
+            X = self.unknowns.X
+            l2 = settings.smoothness * EXTENT_MM3 * X.shape[1] ** -0.5
+            ones = np.ones(len(X))
+            return WeightedSites(X, F, mixing, ones, l2, np.arange(len(X)), ones)
+
+        signal = posteriors[0].signal
+        if data.episodes:
+            signal = isolate_signal(self.design, data)
+        if not (count := signal.F.shape[1]):
+            return None
+        artefacts = sum(one.artefacts for one in posteriors)
+        if not settings.penalties.l1:
+            mixing = leading(F, count) if settings.constraint is not None else None
+            return self._standardiser.ridge(data, noise, artefacts, mixing)
+        if data.aperiodic is None:
+            whitener = signal.whitener_with(posteriors[0].allowance, artefacts)
+            mixing = leading(whitener @ F, count)
+        else:  # the filter is for single samples, whose noise nothing has averaged
+            whitener = replace(signal, n_samples=1).whitener_with(1, artefacts)
+            mixing = np.linalg.lstsq(signal.whitener @ F, signal.F, rcond=None)[0]
+        if self.plan.is_standardised:
+            return self._standardiser.sparse(whitener, F, mixing)
+        Y = whitener @ (F if mixing is None else F @ mixing)
+        variances = dipole_variances(self.unknowns, posteriors, whitener, np.vdot(Y, Y))
+        return self._adapt(variances, whitener, data, mixing)
+
+    def _adapt(
+        self,
+        variances: np.ndarray,
+        whitener: np.ndarray,
+        data: Observation,
+        mixing: np.ndarray | None,
+    ) -> WeightedSites | None:
+        if not variances.any():
+            return None
+        return weigh_penalties(
+            self.unknowns, self.settings, variances, whitener, data.F, mixing
+        )
+
+    def _solve(
+        self, weighted: WeightedSites, n_samples: float, noise: float, with_curve: bool
+    ) -> Currents:
+        settings, unknowns = self.settings, self.unknowns
+        guide, posed = pose_problems(unknowns, settings, weighted)
+        search = choose_alpha(self.plan, guide, weighted, n_samples, noise, with_curve)
         problem = posed.problem.scaled(search.alpha)
-        solver = choose_solver(problem, self.settings.solver)
+        solver = choose_solver(problem, settings.solver)
         # The optimum of SCAD depends on the start, and MNR is to find its own.
         start = None
-        if solver == "amnr" and guide is posed and not self.settings.penalties.scad:
+        if solver == "amnr" and guide is posed and not settings.penalties.scad:
             start = self._last if search.start is None else search.start
         if start is not None and start.shape != problem.zeros().shape:
             start = None
         is_slow = problem.is_fused and problem.Y.shape[1] > 1
-        tol = _FUSED_WINDOW_TOLERANCE if is_slow else TOLERANCE[solver]
+        tol = _FUSED_WINDOW_TOLERANCE if is_slow else _TOLERANCE[solver]
         iterate = minimise(problem, solver, tol, start)
-        self._last = iterate.B if self.settings.by_sample else None
+        self._last = iterate.B if settings.by_sample else None
         B = posed.decode(problem, iterate.B)
-        if self.is_standardised and self.settings.penalties.l1:
+        if self.plan.is_standardised and settings.penalties.l1:
             B = undo_shrinkage(weighted, B)
-        if self.settings.refit:
-            sources = weighted.sites[:: self.unknowns.split] // self.unknowns.split
+        if settings.refit:
+            sources = weighted.sites[:: unknowns.split] // unknowns.split
             neighbours = self.design.graph.laplacian[sources][:, sources]
             B = refit(weighted.X, weighted.F, B, neighbours)
-        B, part = np.zeros((len(self.unknowns.X), *B.shape[1:])), B
+        B, part = np.zeros((len(unknowns.X), *B.shape[1:])), B
         B[weighted.sites] = weighted.to_sites(part)
         used = np.flatnonzero(row_norms(B))
-        found = Currents(
-            *self.unknowns.currents(B),
+        return Currents(
+            *unknowns.currents(B),
             np.eye(B.shape[2]),
-            flat(self.unknowns.X[used]).T @ flat(B[used]),
+            flat(unknowns.X[used]).T @ flat(B[used]),
             replace(search, start=None),
             _weights(problem),
             solver,
             float(iterate.gap),
             bool(iterate.gap <= tol),
-            posteriors=posteriors,
-            standardised=self.is_standardised,
-            steps=self._steps(),
+            standardised=self.plan.is_standardised,
+            steps=self.plan.describe(solver),
         )
-        return replace(found, notes=_notes(found, data, noise))
-
-    def _steps(self) -> tuple[str, ...]:
-        name = NAMES[self.settings.method]
-        model = f"The model was {name} (Vega-Hernández et al.)"
-        if self.settings.is_adaptive:
-            return (
-                f"{model}, with learned weights: they came from a posterior over "
-                "dipoles, mirrored pairs, the eyes and noisy sensors.",
-                "That posterior decided the map, and the solve returned it.",
-            )
-        if self.is_standardised:
-            return (
-                f"{model}, with no learned weights.",
-                "Beyond the published model, the eyes, noisy sensors and the head "
-                "model's error counted as noise, and depth was standardised.",
-            )
-        return (f"{model}, in its published form.",)
-
-    def _weigh(
-        self, data: Observation, noise: float, reference: np.ndarray | None
-    ) -> tuple[WeightedSites, tuple[Posterior, ...]]:
-        X, F, settings = self.unknowns.X, data.F, self.settings
-        count, posteriors = F.shape[1], tuple[Posterior, ...]()
-        if settings.fits_leading_components:
-            sizes = np.linalg.norm(F, axis=0)
-            leading = above_noise(F, noise, data.n_samples) & (sizes > 0.05 * sizes[0])
-            count = int(np.clip(leading.sum(), 1, max(1, _MOST_ROWS // len(F))))
-        if settings.is_adaptive:
-            learned = learn(self.unknowns, settings, data, count)
-            weighted = weigh_penalties(self.unknowns, settings, learned, F, count)
-            posteriors = learned.posteriors
-        elif self.is_standardised:
-            weighted = self._standardiser.weigh(data, noise)
-        else:
-            l2 = settings.smoothness * EXTENT_MM3 * X.shape[1] ** -0.5
-            ones = np.ones(len(X))
-            weighted = WeightedSites(X, F, count, ones, l2, np.arange(len(X)), ones)
-        if settings.needs_reference and not settings.refers_to_posterior:
-            weighted = self._refer(weighted, data, reference)
-        return weighted, posteriors
 
     def _refer(
         self, weighted: WeightedSites, data: Observation, given: np.ndarray | None
     ) -> WeightedSites:
         """Take weights and directions from the reference."""
+        is_standardised = self.plan.is_standardised
         if given is not None and given.ndim == 3:
             currents = given
         else:
@@ -166,15 +213,15 @@ class Model:
             currents = np.zeros((len(self.unknowns.axes), *first.patterns.shape[1:]))
             currents[first.active] = first.patterns
         pattern = self.unknowns.coefficients(currents)
-        strength = row_norms(currents if self.is_standardised else pattern)
+        strength = row_norms(currents if is_standardised else pattern)
         if given is not None and given.ndim == 1:  # it has amplitudes only
-            depth = 1.0 if self.is_standardised else row_norms(self.unknowns.axes)
+            depth = 1.0 if is_standardised else row_norms(self.unknowns.axes)
             strength = np.repeat(given / depth, self.unknowns.split)
         pattern = weighted.from_sites(pattern[weighted.sites])
         strength = strength[weighted.sites]
         if not strength.any():
             where = "wherever the data put a source. Use adaptive=False"
-            where = where if self.settings.is_adaptive else "everywhere"
+            where = where if self.plan.prior else "everywhere"
             raise ValueError(f"The reference allows no source: it is zero {where}.")
         kept = strength > 1e-9 * strength.max()
         lam = weighted.lam
@@ -196,33 +243,16 @@ class Model:
         # It follows no rule of ours, or fit.alpha would not give the same map again.
         return Model(self.design, Settings(method, componentwise=own.componentwise))
 
-    def _choose(
-        self,
-        posed: UnitProblem,
-        weighted: WeightedSites,
-        n_samples: float,
-        noise: float,
-        with_curve: bool,
-    ) -> AlphaSearch:
-        alpha, problem = self.settings.alpha, posed.problem
-        if not isinstance(alpha, str):
-            return AlphaSearch(float(alpha))
-        if alpha == "auto" and (self.settings.is_adaptive or self.is_standardised):
-            known = weighted.alpha or min(1 / posed.unit, _LARGEST_ALPHA)
-            return trace(problem, known) if with_curve else AlphaSearch(known)
-        n = len(weighted.F)
-        columns, energy = problem.Y.size // n, np.vdot(problem.Y, problem.Y)
-        is_whole = energy > 1 - 1e-9
-        if alpha != "auto":
-            n_columns = problem.Y.shape[1]
-            if is_whole and len(problem.Y) == n:
-                n_columns = max(n_columns, round(n_samples))
-            # With a larger alpha, a standardised ridge's weights would sink the peak.
-            largest = 1.0 if self.is_standardised else np.inf
-            return by_criterion(problem, alpha, n_columns, largest)
-        # Components that were set aside took their share of the noise with them.
-        left = max(n * noise - (1 - energy), n * noise * min(columns / n_samples, 1))
-        return by_discrepancy(problem, left + _UNEXPLAINED * max(energy - left, 0))
+
+def _count(design: Design, data: Observation) -> int:
+    """Return the number of components that decide the support."""
+    return isolate_signal(design, data).F.shape[1]
+
+
+def _no_currents(data: Observation) -> Currents:
+    count = data.F.shape[1]
+    nothing = np.empty(0, int), np.empty((0, 3, count)), np.eye(count)
+    return Currents(*nothing, np.zeros_like(data.F), AlphaSearch(1.0))
 
 
 def _weights(problem: Problem) -> dict[str, float]:
@@ -238,12 +268,12 @@ def _weights(problem: Problem) -> dict[str, float]:
 
 def _notes(found: Currents, data: Observation, noise: float) -> tuple[str, ...]:
     notes = []
-    if not len(found.active):
+    if found.weights and not len(found.active):
         notes.append("The map is empty. Use a smaller alpha, or check the signs.")
     if looks_like_noise(data.F, noise, data.n_samples):
         notes.append(
             "The data are no larger than noise, so the map may show nothing else. "
-            "Check the time window, and the noise covariance and nave if you gave one."
+            "Check the window or the band, and any noise covariance and nave."
         )
     if found.search.at_edge:
         notes.append(

@@ -17,12 +17,16 @@ class Observation:
     noise: float | None  # the variance in each whitened channel, if it is known
     episodes: tuple["Observation", ...] = ()  # if any, FFᵀ is the sum of theirs
     samples: slice | None = None  # of the window, that an episode covers
+    aperiodic: np.ndarray | None = None  # the part of FFᵀ that is no rhythm, if known
 
     def scaled(self, factor: float) -> "Observation":
         """Return the observation of data that are multiplied."""
         noise = None if self.noise is None else factor**2 * self.noise
         episodes = tuple(part.scaled(factor) for part in self.episodes)
-        return replace(self, F=factor * self.F, noise=noise, episodes=episodes)
+        aperiodic = None if self.aperiodic is None else factor**2 * self.aperiodic
+        return replace(
+            self, F=factor * self.F, noise=noise, episodes=episodes, aperiodic=aperiodic
+        )
 
     def courses(self, Y: np.ndarray) -> np.ndarray:
         """Return V such that Y = FV."""
@@ -74,12 +78,15 @@ def estimate_noise(F: np.ndarray, strengths: np.ndarray, modes: np.ndarray) -> f
     return float(noise[np.argmin(np.log(shapes).mean(axis=1) + np.log(noise))])
 
 
-def above_noise(F: np.ndarray, noise: float, n_samples: float) -> np.ndarray:
-    """Mark the components that are larger than the largest that noise would give."""
-    return (F**2).sum(axis=0) > noise * (1 + np.sqrt(len(F) / n_samples)) ** 2
+def leading(F: np.ndarray, count: int) -> np.ndarray | None:
+    """Return the matrix that takes F to its leading components, unless that is all."""
+    if count >= F.shape[1]:
+        return None
+    return np.linalg.svd(F, full_matrices=False)[2][:count].T
 
 
 def looks_like_noise(F: np.ndarray, noise: float, n_samples: float) -> bool:
     """Tell whether noise alone would often give data as large as these."""
     chance = chdtrc(len(F) * n_samples, n_samples * np.vdot(F, F) / noise)
-    return bool(chance > 1e-3 and not above_noise(F, 1.15 * noise, n_samples).any())
+    edge = 1.15 * noise * (1 + np.sqrt(len(F) / n_samples)) ** 2
+    return bool(chance > 1e-3 and (F**2).sum(axis=0).max() <= edge)

@@ -23,7 +23,7 @@ class WeightedSites:
 
     X: np.ndarray
     F: np.ndarray
-    n_fitted: int  # the leading columns of F that decide the support
+    mixing: np.ndarray | None  # F times this decides the support; None if all of F
     lam: np.ndarray  # relative L1 weights; infinite for sites that are ruled out
     l2: float  # the weight of the quadratic penalty, relative to those
     sites: np.ndarray  # among all, that the rows of X stand for
@@ -33,19 +33,24 @@ class WeightedSites:
     alpha: float | None = None  # that "auto" stands for
     stiffness: np.ndarray | None = None  # factors on both sides of the quadratic form
     dense: Dense | None = None  # in place of the unknowns' own
-    turn: np.ndarray | None = None  # orthogonal: F's columns are the data's, times this
+
+    def fitted(self, columns: np.ndarray) -> np.ndarray:
+        """Return the part of F, or of coefficients for F, that the solver sees."""
+        return columns if self.mixing is None else columns @ self.mixing
+
+    def filtered(self, solved: Problem, B: np.ndarray) -> np.ndarray:
+        """Apply a solution's linear filter to all of F."""
+        return B if self.mixing is None else linear_fit(solved, B, self.F)
 
     def to_sites(self, B: np.ndarray) -> np.ndarray:
         """Turn the unknowns that are solved for into the sites' coefficients."""
-        if self.turn is None:
+        if self.scales.ndim == 1:
             return self.scales[:, None, None] * B
-        return self.scales @ (flat(B) @ self.turn.T).reshape(B.shape)
+        return self.scales @ B
 
     def from_sites(self, B: np.ndarray) -> np.ndarray:
         """Do the reverse, up to a factor on each site."""
-        if self.turn is None:
-            return B
-        return np.linalg.solve(self.scales, (flat(B) @ self.turn).reshape(B.shape))
+        return B if self.scales.ndim == 1 else np.linalg.solve(self.scales, B)
 
 
 @dataclass(frozen=True)
@@ -106,18 +111,17 @@ def _on_sites(
     ):
         lam = np.full(unknowns.differences.shape[0], settings.smoothness)
         terms.append(Term(lam, unknowns.differences))
-    Y, Q = weighted.F[:, : weighted.n_fitted], _quadratic(unknowns, settings, weighted)
+    Y, Q = weighted.fitted(weighted.F), _quadratic(unknowns, settings, weighted)
     problem, lift = _constrain(
         Problem(weighted.X, Y, Q, tuple(terms)), settings, weighted
     )
     if len(allowed) < len(weighted.lam):
         problem = problem.restricted(allowed)[0]
-    # A learned quadratic penalty is a prior variance, which alpha has no say in.
-    problem = replace(problem, holds_q=settings.is_adaptive)
+    problem = replace(problem, has_prior=settings.is_adaptive)
 
     def decode(solved: Problem, B: np.ndarray) -> np.ndarray:
         if weighted.pattern is None:
-            B = _with_rest(solved, B, weighted.F)
+            B = weighted.filtered(solved, B)
         full = np.zeros((len(weighted.lam), *B.shape[1:]))
         full[allowed] = B
         return lift(full)
@@ -126,24 +130,16 @@ def _on_sites(
     return UnitProblem(problem.scaled(unit), decode, unit)
 
 
-def _with_rest(solved: Problem, B: np.ndarray, F: np.ndarray) -> np.ndarray:
-    """Apply the solution's linear filter to the columns that were not fitted."""
-    if B.shape[2] == F.shape[1]:
-        return B
-    return np.concatenate([B, linear_fit(solved, B, F[:, B.shape[2] :])], axis=2)
-
-
 def _on_laplacian(
     unknowns: Unknowns, settings: Settings, weighted: WeightedSites
 ) -> UnitProblem:
     """Solve a LASSO or an elastic net in θ = Lβ."""
     Q = _quadratic(unknowns, settings, weighted)
-    dense, F = weighted.dense or unknowns.dense, weighted.F
-    Y = F if weighted.dense is None else F[:, : weighted.n_fitted]
+    dense, Y = weighted.dense or unknowns.dense, weighted.fitted(weighted.F)
     problem = Problem(dense.X, Y, Q, (Term(weighted.lam),))
     unit = largest_weight(problem) or 1.0
     return UnitProblem(
-        problem.scaled(unit), lambda p, B: dense.lift(_with_rest(p, B, F)), unit
+        problem.scaled(unit), lambda p, B: dense.lift(weighted.filtered(p, B)), unit
     )
 
 
@@ -175,7 +171,7 @@ def _dense_with_signs(
         inner = _quadratic(unknowns, settings, weighted)
         Q = None if inner is None else (L.T @ inner @ L).tocsr()
     terms = (Term(weighted.lam, L),) if penalties.l1 else ()
-    problem = Problem(weighted.X, weighted.F[:, : weighted.n_fitted], Q, terms)
+    problem = Problem(weighted.X, weighted.fitted(weighted.F), Q, terms)
     problem, lift = _constrain(problem, settings, weighted)
     return UnitProblem(problem.scaled(unit), lambda _, B: lift(B), unit)
 
@@ -190,9 +186,9 @@ def _constrain(
     if weighted.pattern is None:
         return replace(problem, sign=np.full((p, 1, 1), settings.sign)), lambda B: B
     # Each site becomes one amplitude, which multiplies its unit pattern U.
-    lengths = row_norms(weighted.pattern[:, :, : weighted.n_fitted])
+    lengths = row_norms(weighted.fitted(weighted.pattern))
     U = weighted.pattern / np.where(lengths, lengths, np.inf)[:, None, None]
-    fitted = U[:, :, : weighted.n_fitted]
+    fitted = weighted.fitted(U)
     X = (problem.X.transpose(0, 2, 1) @ fitted).reshape(p, 1, -1)
     Q = problem.Q
     if Q is not None:

@@ -5,7 +5,6 @@ from typing import Any, Literal, get_args
 
 from .._utils.checks import check_number, check_option, check_type
 from ..core.internal import CRITERIA
-from .design import Design
 from .table import METHODS, USUAL_DEPTH, Method
 
 Alpha = float | Literal["auto", "gcv", "aic", "bic"]
@@ -77,11 +76,6 @@ class Settings:
         return self.sign in (1, -1)
 
     @property
-    def fits_leading_components(self) -> bool:
-        """Whether the data's strongest components alone decide the support."""
-        return self.is_adaptive or self.constraint is not None or self.penalties.fusion
-
-    @property
     def is_adaptive(self) -> bool:
         """Whether the L1 weights are learned."""
         if self.penalties.weighted and self.reference is not None:
@@ -102,25 +96,6 @@ class Settings:
     def by_sample(self) -> bool:
         """Whether each time sample is solved by itself."""
         return self.support == "sample" or self.has_numeric_sign
-
-    @property
-    def has_background(self) -> bool:
-        """Whether ongoing activity gets the model with a smooth background.
-
-        Any option that shapes the model of responses asks for that one instead.
-        """
-        sparse = self.refit or self.componentwise or self.operator != "differences"
-        sparse |= self.alpha != "auto" or self.sign is not None
-        sparse |= self.support in ("window", "sample")
-        return self.is_adaptive and self.reference is None and not sparse
-
-    def is_standardised(self, design: Design) -> bool:
-        """Tell whether a model with no learned weights departs from the paper's form.
-
-        A depth exponent of the user's, or ``componentwise``, asks for that form.
-        """
-        is_papers = self.componentwise or design.depth_weights is None
-        return not (self.is_adaptive or is_papers)
 
     def describe(self) -> dict[str, Any]:
         """Return the options as plain values."""

@@ -9,13 +9,13 @@ from .alpha_rules import AlphaSearch
 from .candidates import Candidates, gaussian
 from .currents import ALL_ZERO, Currents
 from .design import Design
-from .posterior import Posterior
+from .dipoles import Posterior
 
 _SCATTER_MM = 12.0  # of one source among people, along each axis
 # The others' mean map is as wide as each one's ignorance, while together they know
-# more. It is sharpened as if by this many witnesses, and by no more in a large cohort,
+# more. It is sharpened by this exponent, and by no more in a large cohort,
 # because the template's errors are common to all.
-_WITNESSES = 3
+_SHARPENING = 3
 _FLAT = 0.2  # of the prior, which lets a subject's data put a source anywhere
 _FAINTEST = 0.3  # of the cohort's peak; shared sources are those above it
 # Shared sources are not the subject's own, and a close fit would amplify the noise and
@@ -37,7 +37,7 @@ def pool_votes(
     A subject's own vote is left out, or their data would count twice.
     """
     share = candidates.share
-    bells = gaussian(candidates.points, candidates.points, _SCATTER_MM)
+    kernels = gaussian(candidates.points, candidates.points, _SCATTER_MM)
     total = sum(vote for vote in votes if vote is not None)
     voters = sum(vote is not None for vote in votes)
 
@@ -45,7 +45,7 @@ def pool_votes(
         others, count = (total, voters) if own is None else (total - own, voters - 1)
         if not count:
             return np.ones(len(share))
-        density = (bells @ others / (bells @ share)) ** min(count, _WITNESSES)
+        density = (kernels @ others / (kernels @ share)) ** min(count, _SHARPENING)
         return _FLAT + (1 - _FLAT) * density / (density @ share)
 
     return [odds(vote) for vote in votes]
@@ -55,9 +55,9 @@ def pool_variances(
     candidates: Candidates, points: np.ndarray, votes: Sequence[np.ndarray | None]
 ) -> np.ndarray:
     """Return one prior variance for all subjects, at each of the points in mm."""
-    bells = gaussian(candidates.points, points, _SCATTER_MM)
+    kernels = gaussian(candidates.points, points, _SCATTER_MM)
     cast = [vote for vote in votes if vote is not None] or [candidates.share]
-    density = np.sum(cast, axis=0) @ bells / (candidates.share @ bells).clip(1e-300)
+    density = np.sum(cast, axis=0) @ kernels / (candidates.share @ kernels).clip(1e-300)
     return np.sqrt((density - _FAINTEST * density.max()).clip(0))
 
 

@@ -13,10 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.arrays import flat, inverse_root, row_norms
-from .artefacts import measure_eyes
 from .depth import depth_weights
 from .design import Design
-from .errors import isolate_signal, noisy_sensors
+from .errors import head_error, noisy_sensors
 from .observation import Observation
 from .problems import EXTENT_MM3, WeightedSites
 from .settings import Settings
@@ -25,22 +24,17 @@ from .unknowns import Dense, Unknowns
 _DEPTH = 0.5  # the exponent at which a ridge's currents peak at a lone source
 
 # With an L1 penalty
-_BACKGROUND = 0.06  # brain-like noise, as a share of the signal's power
-_EYES = 2.0  # times their measured covariance, as their topographies are rough
 _THRESHOLD = 2.0  # the L1 weight, in standard deviations of the errors
 _ALPHAS = (0.15, 0.7)
 _WIDER = 1.5  # the quadratic weight, over that of the paper's form
 # The quadratic penalty grows with depth by this exponent. It is above _DEPTH so that a
 # faint, broad field, which only a large and deep moment explains, cannot take the peak.
 _STIFFNESS = 0.85
-_WEAKEST, _MOST_COMPONENTS = 0.2, 6  # of the components that decide the support
 
-# With none. These are shares of the brain's power at the sensors.
-_NOISE, _MODEL_ERROR, _USUAL_EYES = 0.2, 0.4, 0.06
-_PLAIN_EYES = 0.1  # measured eyes count only for what they have beyond this
-_DENSE_CAP = 60  # more channels average the model's error no further
+# With none: the noise and the eyes as shares of the brain's power at the sensors, and
+# the allowance for the head model's error, which a ridge spreads over the whole brain.
+_NOISE, _USUAL_EYES, _ALLOWANCE = 0.2, 0.06, 4.0
 _RIDGE_ALPHAS = (0.2, 1.0)
-_ROUNDS = 2
 
 
 class Standardiser:
@@ -59,26 +53,16 @@ class Standardiser:
         )
         self._is_smooth = settings.penalties.on_laplacian
 
-    def weigh(self, data: Observation, noise: float) -> WeightedSites:
-        """Return the parts of the problem for some data."""
-        if self._settings.penalties.l1:
-            return self._sparse(data)
-        return self._ridge(data, noise)
-
     def ridge_design(self) -> Design:
         """Return the design in the variables that a ridge penalises."""
         design, (weights, X) = self._unknowns.design, self._ridge_weights
         axes = design.axes @ self._undo @ weights
         return replace(design, X=X, axes=axes, depth_weights=None)
 
-    def _sparse(self, data: Observation) -> WeightedSites:
-        unknowns, settings = self._unknowns, self._settings
-        signal = isolate_signal(self._uniform, data)
-        others = _EYES * measure_eyes(unknowns.design, signal)
-        others += _BACKGROUND * signal.n_columns * signal.variance * self._brain
-        modes = signal.modes
-        whitener = inverse_root(np.eye(len(modes)) + modes @ others @ modes.T) @ modes
-
+    def sparse(
+        self, whitener: np.ndarray, F: np.ndarray, mixing: np.ndarray | None
+    ) -> WeightedSites:
+        """Return the parts of a problem with an L1 penalty."""
         # Every source's gain gets unit norm, so the L1 penalty favours none.
         X = _turned(self._penalised, whitener)
         weights = self._depth_weights(X)
@@ -90,18 +74,17 @@ class Standardiser:
         cost = row_norms(weights)
         cost /= np.median(cost)
 
-        F = whitener @ data.F
-        _, sizes, turn = np.linalg.svd(F)
-        count = min(int((sizes > _WEAKEST * sizes[0]).sum()), _MOST_COMPONENTS)
-        F, size = F @ turn.T, float(np.linalg.norm(F))
-        pull = row_norms(X @ F[:, :count]).max()
-        alpha = np.clip(_THRESHOLD * np.sqrt(signal.n_columns) / pull, *_ALPHAS)
-        l2 = _WIDER * settings.smoothness * EXTENT_MM3 * X.shape[1] ** -0.5
+        F = whitener @ F
+        size, Y = float(np.linalg.norm(F)), F if mixing is None else F @ mixing
+        n_columns = 1 + np.minimum((Y[:, 1:] ** 2).mean(axis=0), 1).sum()
+        pull = row_norms(flat(X) @ Y, X.shape[1]).max()
+        alpha = np.clip(_THRESHOLD * np.sqrt(n_columns) / pull, *_ALPHAS)
+        l2 = _WIDER * self._settings.smoothness * EXTENT_MM3 * X.shape[1] ** -0.5
         X, scales, dense = self._variables(X, weights, whitener)
         return WeightedSites(
             X,
             F / size,
-            count,
+            mixing,
             np.ones(len(X)),
             l2,
             np.arange(len(X)),
@@ -109,33 +92,37 @@ class Standardiser:
             alpha=float(alpha),
             stiffness=cost**_STIFFNESS,
             dense=dense,
-            turn=turn.T,
         )
 
-    def _ridge(self, data: Observation, noise: float) -> WeightedSites:
-        # With a given alpha, a ridge is one linear operator whatever the data.
+    def ridge(
+        self,
+        data: Observation,
+        noise: float,
+        artefacts: np.ndarray | None,
+        mixing: np.ndarray | None,
+    ) -> WeightedSites:
+        """Return the parts of a ridge, which without artefacts suits any data."""
         errors, (weights, X) = self._errors, self._ridge_weights
-        if isinstance(self._settings.alpha, str):
-            errors = errors + self._standing_out(data)
+        if artefacts is not None:  # for a brain of unit power
+            design = self._unknowns.design
+            raised = np.linalg.inv(noisy_sensors(data, design.sensors))
+            sensors = (raised @ raised.T - np.eye(design.rank)) / design.rank
+            errors = errors + _ALLOWANCE * artefacts + 2 * _NOISE * sensors
         whitener = inverse_root(errors)
         F = whitener @ data.F
         size, noise = float(np.linalg.norm(F)), noise * np.vdot(whitener, whitener)
         alpha = np.clip(noise / max(size**2 - noise, 1e-9 * size**2), *_RIDGE_ALPHAS)
         X, scales, dense = self._variables(_turned(X, whitener), weights, whitener)
-        count = F.shape[1]
-        if self._settings.fits_leading_components:
-            count = min(count, _MOST_COMPONENTS)
         return WeightedSites(
             X,
             F / size,
-            count,
+            mixing,
             np.ones(len(X)),
             0.0,
             np.arange(len(X)),
             size * scales,
             alpha=float(alpha),
             dense=dense,
-            turn=np.eye(F.shape[1]),
         )
 
     @cached_property
@@ -143,8 +130,9 @@ class Standardiser:
         """The covariance of what a ridge leaves unexplained in any data."""
         design = self._unknowns.design
         eyes = flat(design.eyes).T @ flat(design.eyes) / max(len(design.eyes), 1)
-        errors = _NOISE * np.eye(design.rank) / design.rank + _USUAL_EYES * eyes
-        return errors + _MODEL_ERROR * max(1, design.rank / _DENSE_CAP) * design.white
+        identity = np.eye(design.rank)
+        head = _ALLOWANCE * head_error(design, identity, design.brain_factor, 1.0)
+        return _NOISE * identity / design.rank + _USUAL_EYES * eyes + head
 
     @cached_property
     def _ridge_weights(self) -> tuple[np.ndarray, np.ndarray]:
@@ -155,26 +143,13 @@ class Standardiser:
         """
         K = self._penalised
         X = K / np.sqrt(row_norms(K).clip(1e-100))[:, None, None]
-        for _ in range(_ROUNDS):
+        for _ in range(2):
             brain = flat(X).T @ flat(X)
             whitener = inverse_root(brain / brain.trace() + self._errors)
             weights = self._depth_weights(_turned(K, whitener))
             X = weights @ K
         size = np.sqrt(np.vdot(X, X) / len(X))
         return weights / size, X / size
-
-    def _standing_out(self, data: Observation) -> np.ndarray:
-        """Return the eyes and sensors that stand out, for a brain of unit power."""
-        design = self._unknowns.design
-        signal = isolate_signal(self._uniform, data)
-        eyes = measure_eyes(design, signal) * signal.n_columns
-        power = np.vdot(data.F, data.F)
-        values, vectors = np.linalg.eigh(eyes / max(power - eyes.trace(), 0.01 * power))
-        raised = np.linalg.inv(noisy_sensors(data, design.sensors))
-        sensors = (raised @ raised.T - np.eye(design.rank)) / design.rank
-        return (
-            vectors * (values - _PLAIN_EYES).clip(0) @ vectors.T + 2 * _NOISE * sensors
-        )
 
     def _variables(
         self, X: np.ndarray, weights: np.ndarray, whitener: np.ndarray
@@ -198,19 +173,6 @@ class Standardiser:
     def _penalised(self) -> np.ndarray:
         """The gain of what the penalties act on, before any weights."""
         return self._unknowns.blur.solve(self._gain) if self._is_smooth else self._gain
-
-    @cached_property
-    def _uniform(self) -> Unknowns:
-        """The unknowns, with a model error that is alike for all sources.
-
-        The part that follows the map hides the very slopes by which a peak is placed.
-        """
-        return Unknowns(replace(self._unknowns.design, variation=None), self._settings)
-
-    @cached_property
-    def _brain(self) -> np.ndarray:
-        strengths, modes = self._uniform.spectrum
-        return modes * strengths @ modes.T / strengths.sum()
 
 
 def standardise(design: Design) -> Design:

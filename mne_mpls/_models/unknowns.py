@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._utils.arrays import row_norms, times
 from ..core.internal import Inverse
 from .design import Design, spectrum_of
 from .settings import Settings
@@ -69,21 +68,6 @@ class Unknowns:
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues and eigenvectors of XXᵀ, weakest first."""
         return self.design.spectrum if self.split == 1 else spectrum_of(self.X)
-
-    @cached_property
-    def dipoles(self) -> np.ndarray:
-        """The candidates' gains along the head's axes."""
-        X, axes = self.design.X, self.design.axes
-        around = self.design.candidates.around
-        if self.design.is_free:
-            return times(around, X)
-        # With fixed orientations, a candidate points as the cortex near it does.
-        normals = axes / row_norms(axes)[:, None, None]
-        values, vectors = np.linalg.eigh(
-            times(around, normals * normals.swapaxes(1, 2))
-        )
-        root = vectors / np.sqrt(values.clip(1e-6))[:, None] @ vectors.swapaxes(1, 2)
-        return root @ times(around, normals * X)
 
     @cached_property
     def quadratic(self) -> sparse.csr_array:

@@ -9,7 +9,7 @@ from .currents import Currents
 from .episodes import find_episodes
 from .model import Model
 from .observation import Moments, Observation
-from .posterior import Posterior
+from .dipoles import Posterior
 
 
 def solve_window(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._models.candidates import gaussian
-from .._models.posterior import Posterior
+from .._models.dipoles import Posterior
 from .._sources.parcellation import name_regions
 from .._sources.sources import Estimate, Sources
 from .peaks import Peak, list_peaks
@@ -29,13 +29,13 @@ class Belief:
 
     times: tuple[float, float]
     points: np.ndarray  # (candidates, 3): mm, in the head frame
-    presence: np.ndarray  # (visits, slots, candidates): the chance of a source there
+    presence: np.ndarray  # (slots, candidates): the chance of a source there
 
     def within(self, point: np.ndarray, radii: np.ndarray) -> np.ndarray:
         """Return the chance that some source lies within each radius of a point."""
         distances = np.linalg.norm(self.points - point, axis=1)
         slots = self.presence @ _inside(distances[:, None], radii)
-        return (1 - (1 - slots.clip(max=1)).prod(axis=1)).mean(axis=0)
+        return 1 - (1 - slots.clip(max=1)).prod(axis=0)
 
     def nearest(
         self, point: np.ndarray, radius: float
@@ -43,8 +43,8 @@ class Belief:
         """Return the places near a point, and the chance that each is its source."""
         distances = np.linalg.norm(self.points - point, axis=1)
         order = np.argsort(distances)[: np.count_nonzero(distances <= radius)]
-        slots = self.presence[:, :, order].cumsum(axis=2).clip(max=1)
-        some = (1 - (1 - slots).prod(axis=1)).mean(axis=0)
+        slots = self.presence[:, order].cumsum(axis=1).clip(max=1)
+        some = 1 - (1 - slots).prod(axis=0)
         return self.points[order], np.diff(some, prepend=0)
 
 
@@ -83,8 +83,8 @@ class Certainty:
         """Spread the places' chances by the head's error, and sum them by region."""
         if not chances.any():
             return ()
-        bells = gaussian(places, 1000 * self.sources.head, _HEAD_ERROR_MM)
-        shares = chances / bells.sum(axis=1).clip(1e-30) @ bells
+        kernels = gaussian(places, 1000 * self.sources.head, _HEAD_ERROR_MM)
+        shares = chances / kernels.sum(axis=1).clip(1e-30) @ kernels
         near, totals = np.flatnonzero(shares), Counter[str]()
         names = name_regions(self.sources, near, self.subjects_dir)
         for name, share in zip(names, shares[near] / shares.sum(), strict=True):

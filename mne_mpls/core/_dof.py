@@ -64,7 +64,7 @@ def _equations_at(problem: Problem, B: np.ndarray) -> NormalEquations:
         for term, norm in zip(problem.terms, norms, strict=True)
     ]
     Omega = curvature(problem, weights)
-    if problem.holds_q:  # a prior needs no damping, and then no steps to undo it
+    if problem.has_prior:  # a prior needs no damping, and then no steps to undo it
         return NormalEquations(problem.X, Omega, floor=1e-14)
     return NormalEquations(problem.X, Omega)
 

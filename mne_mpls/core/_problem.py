@@ -83,7 +83,7 @@ class Problem:
     terms: tuple[Term, ...] = ()
     sign: np.ndarray | None = None  # (p, o, 1) of -1, 0 and +1
     known_scales: np.ndarray | None = None  # saves recomputing ``scales``
-    holds_q: bool = False  # whether Q is a prior, which ``scaled`` leaves as it is
+    has_prior: bool = False  # whether Q is a well-conditioned prior on few sites
 
     @property
     def is_sparse(self) -> bool:
@@ -129,7 +129,7 @@ class Problem:
         """Return the problem with every weight multiplied."""
         return replace(
             self,
-            Q=self.Q if self.Q is None or self.holds_q else factor * self.Q,
+            Q=None if self.Q is None else factor * self.Q,
             terms=tuple(term.scaled(factor) for term in self.terms),
             known_scales=self.scales,
         )

@@ -20,7 +20,7 @@ def test_the_steps_alone_reach_the_optimum(precision, share):
     )
     Q = (100 * sparse.eye_array(120) + 300 * D.T @ D).tocsr()
     problem = Problem(
-        X.T[:, None].copy(), y, Q, (Term(np.full(120, lam)),), holds_q=True
+        X.T[:, None].copy(), y, Q, (Term(np.full(120, lam)),), has_prior=True
     )
     assert suits_prior(problem)
     found = with_prior(problem, problem.zeros(), 1e-7, 500)
@@ -35,6 +35,6 @@ def test_the_steps_alone_reach_the_optimum(precision, share):
 def test_a_prior_that_is_singular_does_not_suit():
     D = differences(9)
     problem = Problem(
-        np.ones((9, 1, 2)), np.ones((2, 2)), (D.T @ D).tocsr(), holds_q=True
+        np.ones((9, 1, 2)), np.ones((2, 2)), (D.T @ D).tocsr(), has_prior=True
     )
     assert not suits_prior(problem)

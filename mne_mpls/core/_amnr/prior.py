@@ -29,7 +29,7 @@ def _bounds(Q: sparse.csr_array) -> tuple[np.ndarray, float]:
 
 def suits_prior(problem: Problem) -> bool:
     """Tell whether Q is so even that some tens of steps will do."""
-    if not problem.holds_q or problem.Q is None or problem.sign is not None:
+    if not problem.has_prior or problem.Q is None or problem.sign is not None:
         return False
     return _bounds(problem.Q.tocsr())[1] * _MOST_CONDITION > 1
 
