@@ -6,9 +6,11 @@ The first table needs invertmeeg, whose own four sets of cases and own scores it
 FlexChampagne is the best of its solvers on them.
 """
 
+import runpy
 import sys
 from collections.abc import Iterator, Sequence
 from functools import cache
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -64,21 +66,23 @@ def invertmeeg_cases(name: str, seed: int, count: int) -> list[tuple]:
 
 def invertmeeg_errors(truth: np.ndarray, stc: mne.SourceEstimate) -> tuple:
     """Return invertmeeg's peak error and earth mover's distance, in mm."""
-    from invert.evaluate import eval_emd, eval_mean_localization_error
-
-    links, points, distances = _geometry()
+    scores, links, points, distances = _scoring()
     found = np.abs(stc.data).mean(axis=1)
-    peak = eval_mean_localization_error(
+    peak = scores["eval_mean_localization_error"](
         truth, found, links, links, points, points, distances, "dle", 0.1
     )
-    return peak, eval_emd(distances, truth, found)
+    return peak, scores["eval_emd"](distances, truth, found)
 
 
 @cache
-def _geometry() -> tuple:
+def _scoring() -> tuple:
+    """Return the scores and the geometry. In version 1.1, their folder fails to import."""
+    import invert
+
+    scores = runpy.run_path(str(Path(invert.__file__).parent / "evaluate/evaluate.py"))
     fwd = fixed(32, "ico3")
     points = read_sources(fwd).mni()
-    return mne.spatial_src_adjacency(fwd["src"]), points, cdist(points, points)
+    return scores, mne.spatial_src_adjacency(fwd["src"]), points, cdist(points, points)
 
 
 def ours(name: str, seed: int, count: int) -> list[tuple]:

@@ -38,7 +38,7 @@ def make_study(kind: str, seed: int) -> Study:
     for person in range(SUBJECTS):
         background = colin.read_background(19, seed >= FIRST_TEST_SEED, person % 4)
         background = background - background.mean(axis=0)
-        fields = _fields_at(scatter(sites, rng)) * rng.lognormal(0, 0.3, 2)
+        fields = fields_at(scatter(sites, rng)) * rng.lognormal(0, 0.3, 2)
         sizes = np.array([[1, 1], [1, 1], [effect, 1]]) * rng.lognormal(0, 0.1, (3, 2))
         subjects.append([record(fields * size, background, rng) for size in sizes])
     return Study(subjects, sites[0])
@@ -53,7 +53,7 @@ def make_averages(
     for person in rng.integers(4, size=count):
         background = colin.read_background(19, seed >= FIRST_TEST_SEED, person)
         background = background - background.mean(axis=0)
-        fields = _fields_at(scatter(sites, rng)) * rng.lognormal(0, 0.3, 2)
+        fields = fields_at(scatter(sites, rng)) * rng.lognormal(0, 0.3, 2)
         subjects.append([_evoked(k * fields, background, rng, n) for k, n in averages])
     return subjects
 
@@ -61,7 +61,7 @@ def make_averages(
 def split_rest(person: int) -> list[list[mne.io.BaseRaw]]:
     """Return a person's three minutes of rest as eight ninths and one, in nine ways."""
     data = colin.read_background(19, person >= 4, person % 4)
-    parts = [mne.io.RawArray(x, _info()) for x in np.array_split(data, 9, axis=1)]
+    parts = [mne.io.RawArray(x, cap()) for x in np.array_split(data, 9, axis=1)]
     return [
         [mne.concatenate_raws([x.copy() for x in parts if x is not short]), short]
         for short in parts
@@ -72,7 +72,7 @@ def make_rhythms(seed: int) -> tuple[mne.io.RawArray, np.ndarray]:
     """Draw one person's recording of one, two or mirrored rhythms, and their places."""
     rng = np.random.default_rng(seed)
     sites = colin.draw_centers(("one", "two", "mirrored")[seed % 3], rng)
-    fields = np.pad(_fields_at(sites), [(0, 0), (0, 2 - len(sites))])
+    fields = np.pad(fields_at(sites), [(0, 0), (0, 2 - len(sites))])
     background = colin.read_background(19, seed >= FIRST_TEST_SEED, seed // 6 % 4)
     size = (1.0, 2.5)[seed // 3 % 2]
     return _raw(size * fields, background - background.mean(axis=0), rng), sites
@@ -84,7 +84,7 @@ def scatter(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return points[cdist(rng.normal(sites, _SCATTER_MM), points).argmin(axis=1)]
 
 
-def _fields_at(sites: np.ndarray) -> np.ndarray:
+def fields_at(sites: np.ndarray) -> np.ndarray:
     """Return one person's topographies, of unit mean square."""
     head = colin.head()
     distances = cdist(head["sources_mni"], sites) / _WIDTH_MM
@@ -93,12 +93,12 @@ def _fields_at(sites: np.ndarray) -> np.ndarray:
     return (fields - fields.mean(axis=0)) / fields.std(axis=0)
 
 
-def _stretch(data: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
+def stretch(data: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
     start = rng.integers(data.shape[1] - length)
     return data[:, start : start + length]
 
 
-def _info() -> mne.Info:
+def cap() -> mne.Info:
     return mne.create_info(TEN_TWENTY.split(), colin.SFREQ, "eeg")
 
 
@@ -109,11 +109,11 @@ def _evoked(
     trials: int = _TRIALS,
 ) -> mne.Evoked:
     """Average trials. Each source peaks at twice the noise that 30 would leave."""
-    noise = np.mean([_stretch(background, len(_TIMES), rng) for _ in range(trials)], 0)
+    noise = np.mean([stretch(background, len(_TIMES), rng) for _ in range(trials)], 0)
     noise -= noise[:, _TIMES < 0].mean(axis=1, keepdims=True)
     waves = np.exp(-(((_TIMES - [[0.14], [0.16]]) / 0.02) ** 2) / 2)
     signal = 2 * background.std() / np.sqrt(_TRIALS) * fields @ waves
-    evoked = mne.EvokedArray(signal + noise, _info(), colin.START, nave=trials)
+    evoked = mne.EvokedArray(signal + noise, cap(), colin.START, nave=trials)
     return evoked.set_eeg_reference(projection=True)
 
 
@@ -126,5 +126,5 @@ def _raw(
     spectra = np.fft.rfft(rng.standard_normal((2, length)))
     waves = np.fft.irfft(spectra * (freqs >= THETA[0]) * (freqs < THETA[1]))
     signal = 0.2 * background.std() * fields @ waves / waves.std()
-    raw = mne.io.RawArray(signal + _stretch(background, length, rng), _info())
+    raw = mne.io.RawArray(signal + stretch(background, length, rng), cap())
     return raw.set_eeg_reference(projection=True)

@@ -97,6 +97,7 @@ def compute_band_power_mpls(
     periodic: bool = False,
     aperiodic_range: tuple[float, float] | None = None,
     segment_duration: float | None = None,
+    robust: bool = True,
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
     return_fit: bool = False,
@@ -194,4 +195,5 @@ def compute_band_power_mpls(
             subjects_dir,
             periodic,
             aperiodic_range,
+            robust,
         )

@@ -7,8 +7,10 @@ from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 import mne
 import numpy as np
 from mne.time_frequency import CrossSpectralDensity
+from mne.utils import logger
 
-from .._sensors.aperiodic import Cells, choose_range, within
+from .._sensors.aperiodic import Cells, choose_range, usual_range, within
+from .._sensors.aperiodic_cross import AperiodicCross
 from .._sensors.bands import bins_of_bands, broadband_bins
 from .._sensors.cross_spectra import Bins, Recording, open_recordings, sample_together
 from .._sensors.spans import band_of, find_spans
@@ -58,6 +60,7 @@ class PowerKeywords(Keywords, total=False):
 
     relative: Relative
     segment_duration: float | None
+    robust: bool
     noise_cov: mne.Covariance | None
     pick_ori: Literal[None, "normal"]
     n_jobs: int | None
@@ -83,9 +86,10 @@ def map_bands(
     subjects_dir: str | Path | None = None,
     periodic: bool = False,
     aperiodic_range: tuple[float, float] | None = None,
+    robust: bool = True,
 ) -> BandResult:
     """Do the work of ``compute_band_power_mpls``, with checked options."""
-    recordings = open_recordings(inst, segment_duration)
+    recordings = open_recordings(inst, segment_duration, robust)
     checked = [bins_of_bands(bands, one) for one in recordings]
     if odd := {name for own in checked for name in set(own) ^ set(checked[0])}:
         raise ValueError(
@@ -119,7 +123,7 @@ def map_bands(
     durations = [1 / one.step if one.length else None for one in recordings]
     fits = [
         {
-            name: solutions.fit(k, i, stc, subjects_dir, name, durations[i])
+            name: solutions.fit(k, i, stc, subjects_dir, name, durations[i], recordings[i].robust)
             for k, (name, stc) in enumerate(own.items())
         }
         for i, own in enumerate(maps)
@@ -135,12 +139,13 @@ def solve_bins(
     pick_ori: PickOri,
     n_jobs: int | None,
     n_asked: int,
-    aperiodic_range: np.ndarray | None = None,
+    periodic_range: np.ndarray | None = None,
     by_bin: bool = False,
 ) -> tuple[np.ndarray, EstimateFormat, BandSolutions]:
     """Return each recording's power at each source, in each of its sets of bins.
 
-    Sets after the first ``n_asked`` only give totals, and keep their aperiodic part.
+    With a ``periodic_range``, the first ``n_asked`` sets lose their aperiodic part. The
+    others only give totals.
     ``by_bin`` gives each bin a model of its own, where all recordings have the same.
     """
     check_n_jobs(n_jobs)
@@ -149,23 +154,28 @@ def solve_bins(
     form.check_fits(total * len(recordings), "Use fewer frequencies.")
     info, sample = sample_together(recordings, prepared.forward)
     inversion = set_up(prepared, options, info, sample)
+    edges = usual_range(recordings) if periodic_range is None else periodic_range
+    periodic = 0 if periodic_range is None else n_asked
     requests = []
     for recording, own in zip(recordings, bins, strict=True):
-        index = np.unique(np.concatenate([band.index for band in own]))
-        if not by_bin:
-            index = _whole_bands(recording.freqs, index, aperiodic_range)
+        index = _needed_bins(recording.freqs, own, edges, by_bin)
         spectra = recording.cross_spectra(inversion.channels, index)
+        if spectra.turned_down:
+            counts = f"{spectra.turned_down} of {spectra.segments} segments"
+            logger.info(f"Turned down, as an artefact fills them: {counts}.")
         widths = np.array([spectra.widths(band) for band in own])
-        cells = None
-        if aperiodic_range is not None:
-            cells = Cells.of(spectra.freqs, aperiodic_range, spectra.samples)
-        steps, whole = recording.widths[spectra.index], tuple(range(n_asked, total))
-        requests.append(Request(spectra, steps, widths, cells, whole))
+        steps, cells, law = recording.widths[spectra.index], None, None
+        if edges is not None:
+            cells = Cells.of(spectra.freqs, edges, spectra.samples)
+            law = AperiodicCross.fit(spectra, edges)
+        requests.append(Request(spectra, steps, widths, cells, law, periodic))
     if by_bin:
         spans = [[np.array([i])] * len(requests) for i in range(len(index))]
     else:
         spans = find_spans([request.spectra for request in requests])
-    powers, solved = solve_spans(inversion, form.normals, requests, spans, n_jobs)
+    powers, solved = solve_spans(
+        inversion, form.normals, requests, spans, n_jobs, not by_bin
+    )
     asked = requests[0].widths[:n_asked]
     give_warnings(one.found for one in solved if asked[:, one.span[0]].any())
     return powers, form, BandSolutions(prepared, inversion, info, requests, solved)
@@ -192,14 +202,13 @@ def normalise(power: np.ndarray, total: np.ndarray, relative: Relative) -> np.nd
     return power / np.where(total, total, 1.0)
 
 
-def _whole_bands(
-    freqs: np.ndarray, index: np.ndarray, aperiodic_range: np.ndarray | None
+def _needed_bins(
+    freqs: np.ndarray, bins: list[Bins], edges: np.ndarray | None, by_bin: bool
 ) -> np.ndarray:
-    """Return all bins of the classical bands that are touched, and those of the fit."""
-    needed = np.isin(band_of(freqs), band_of(freqs[index]))
-    if aperiodic_range is not None:
-        needed |= within(freqs, aperiodic_range)
-    return np.flatnonzero(needed)
+    """Return the bins that share a model with some, and those of the aperiodic fit."""
+    kinds = np.arange(len(freqs)) if by_bin else band_of(freqs)
+    needed = np.isin(kinds, kinds[np.concatenate([one.index for one in bins])])
+    return np.flatnonzero(needed if edges is None else needed | within(freqs, edges))
 
 
 def _check_reach(

@@ -8,12 +8,14 @@ import numpy as np
 from .._models.currents import Currents
 from .._models.observation import Observation
 from .._sensors.aperiodic import Cells
+from .._sensors.aperiodic_cross import AperiodicCross
 from .._sensors.cross_spectra import CrossSpectra
-from .._utils.arrays import factorise, flat
+from .._utils.arrays import factorise, flat, row_norms
 from .inversion import Inversion
 from .parallel import progress, run
 
 _BLOCK = 2**18  # values that are worked on at once
+_KEPT = 2000  # sources of each span, among which a fit seeks the peaks of rhythms
 Span = Sequence[np.ndarray]  # the places of its bins, in each recording's spectra
 
 
@@ -24,17 +26,22 @@ class Request:
     spectra: CrossSpectra
     steps: np.ndarray  # each bin's own width
     widths: np.ndarray  # (bands, bins): the hertz that a bin stands for in a band
-    cells: Cells | None = None  # if the aperiodic part is to be taken out
-    whole: tuple[int, ...] = ()  # the bands that keep it all the same
+    cells: Cells | None  # of the range that the aperiodic part is fitted to, if any
+    aperiodic: AperiodicCross | None
+    periodic: int = 0  # the number of leading bands that it is taken out of
+
+    def observe(self, places: np.ndarray) -> Observation:
+        """Reduce some bins."""
+        return _observe_span([self], [places])
 
 
 @dataclass(frozen=True)
 class Solved:
-    """A span, the data that its model was learned from, and that model's summary."""
+    """A span, the data that its model was learned from, and that model."""
 
     span: Span
     data: Observation
-    found: Currents  # without its patterns, which are large
+    found: Currents  # on its strongest sources alone, as all would be large
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,7 @@ def solve_spans(
     requests: list[Request],
     spans: Sequence[Span],
     n_jobs: int | None,
+    for_fits: bool,
 ) -> tuple[np.ndarray, list[Solved]]:
     """Return the power as (recordings, sources, bands), and the spans it needed."""
     wanted = [
@@ -81,18 +89,20 @@ def solve_spans(
     ]
     jobs = [_make_job(requests, span) for span in wanted]
     pooled = [
-        r.cells and (r.cells, np.tensordot(r.cells.pool, r.spectra.density, 1))
+        (r.cells, np.tensordot(r.cells.pool, r.spectra.density, 1))
+        if r.cells and r.periodic
+        else None
         for r in requests
     ]
-    shared, total = (inversion, normals, pooled), len(jobs)
+    shared, total = (inversion, normals, pooled, _KEPT * for_fits), len(jobs)
     results = run(_solve, shared, jobs, total=total, batch=32, n_jobs=n_jobs)
     shape = len(requests), len(inversion.design.X), len(requests[0].widths)
     powers, solved = np.zeros(shape), []
-    for span, job, (maps, found) in zip(
+    for span, job, (maps, active, found) in zip(
         wanted, jobs, progress(results, total, "Bands", None), strict=True
     ):
         for share, values in zip(job.shares, maps, strict=True):
-            powers[share.recording, found.active, share.band] += values
+            powers[share.recording, active, share.band] += values
         solved.append(Solved(span, job.data, found))
     return powers, solved
 
@@ -126,32 +136,44 @@ def make_filters(
     return filters.reshape(*currents.shape[:2], len(data.F))
 
 
+def _observe_span(requests: list[Request], span: Span) -> Observation:
+    used = [(r, own) for r, own in zip(requests, span, strict=True) if len(own)]
+    samples = [r.spectra.samples * len(own) for r, own in used]
+    powers = [r.spectra.power(own, r.steps) for r, own in used]
+    data = observe(list(zip(powers, samples, strict=True)))
+    laws = [r.aperiodic.under(r.spectra, own, r.steps) for r, own in used if r.aperiodic]
+    if len(laws) < len(used):
+        return data
+    return replace(data, aperiodic=np.average(laws, axis=0, weights=samples))
+
+
 def _make_job(requests: list[Request], span: Span) -> _Job:
-    parts, shares = [], []
+    shares = []
     for i, (request, own) in enumerate(zip(requests, span, strict=True)):
         spectra = request.spectra
-        if len(own):
-            power = spectra.power(own, request.steps)
-            parts.append((power, spectra.samples * len(own)))
         for band in np.flatnonzero(request.widths[:, own].any(axis=1)):
             widths = request.widths[band]
             power, used = spectra.power(own, widths), own[widths[own] > 0]
-            taken = widths[used] * (band not in request.whole)
+            taken = widths[used] * (band < request.periodic)
             shares.append(_Share(i, int(band), power, spectra.freqs[used], taken))
-    return _Job(observe(parts), shares)
+    return _Job(_observe_span(requests, span), shares)
 
 
 def _solve(
     inversion: Inversion,
     normals: np.ndarray | None,
     pooled: list[tuple[Cells, np.ndarray] | None],
+    n_kept: int,
     jobs: list[_Job],
-) -> list[tuple[list[np.ndarray], Currents]]:
-    model, results = inversion.model("ongoing"), []
+) -> list[tuple[list[np.ndarray], np.ndarray, Currents]]:
+    model = inversion.model("ongoing" if jobs[0].data.aperiodic is None else "rhythm")
+    results = []
     for job in jobs:
         found = model.fit(job.data, inversion.reference)
         maps = list(_maps(make_filters(found, job.data, normals), job.shares, pooled))
-        results.append((maps, replace(found, patterns=np.empty(0))))
+        kept = np.argsort(-row_norms(found.patterns))[:n_kept]
+        part = replace(found, active=found.active[kept], patterns=found.patterns[kept])
+        results.append((maps, found.active, part))
     return results
 
 

@@ -61,6 +61,7 @@ def compute_source_psd_mpls(
     fmax: float | None = None,
     relative: Relative = False,
     segment_duration: float | None = None,
+    robust: bool = True,
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
     n_jobs: int | None = None,
@@ -79,7 +80,7 @@ def compute_source_psd_mpls(
     fmin, fmax : float | None
         The lowest and highest frequency in Hz; by default 1 and 45, as far as the
         spectrum reaches.
-    relative, segment_duration, noise_cov, pick_ori, n_jobs, verbose
+    relative, segment_duration, robust, noise_cov, pick_ori, n_jobs, verbose
         As in :func:`compute_band_power_mpls`.
     alpha, solver, smoothness, operator, adaptive, sign, reference
         As in :func:`compute_band_power_mpls`.
@@ -94,7 +95,7 @@ def compute_source_psd_mpls(
     """
     options = read_options(method, noise_cov, keywords)
     check_option("relative", relative, RELATIVE)
-    recordings = open_recordings(inst, segment_duration)
+    recordings = open_recordings(inst, segment_duration, robust)
     recording, freqs = recordings[0], recordings[0].freqs
     if any(not np.array_equal(one.freqs, freqs) for one in recordings):
         raise ValueError(

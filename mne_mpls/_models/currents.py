@@ -32,6 +32,11 @@ class Currents:
     focal: np.ndarray | None = None  # the sources that rise above a background
     steps: tuple[str, ...] = ()  # that ran, in sentences
 
+    @property
+    def has_rhythms(self) -> bool:
+        """Whether the posteriors are those of rhythms above a background."""
+        return self.focal is not None and bool(self.posteriors)
+
     def over(self, courses: np.ndarray) -> "Currents":
         """Return the same patterns with other time courses."""
         return replace(self, courses=courses)

@@ -16,7 +16,7 @@ _MISFIT = 0.1  # the share by which a spectrum strays from its law even without 
 # More steps would let the line slide off a bent spectrum, onto one end of it.
 _STEPS = 4
 ALPHA_RANGE = (7.0, 14.0)  # Hz, in which a peak counts as alpha
-_ALPHA_BLUR = 0.4  # Hz
+_BLUR = 0.4  # Hz, by which a spectrum is smoothed before its peak is sought
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,12 @@ class Cells:
     samples: float  # behind each bin
 
     @classmethod
-    def of(cls, freqs: np.ndarray, edges: np.ndarray, samples: float) -> "Cells":
+    def of(
+        cls, freqs: np.ndarray, edges: np.ndarray, samples: float, width: float = _CELL
+    ) -> "Cells":
         """Pool those of a spectrum's frequencies that lie in the range of the fit."""
         inside = np.flatnonzero(within(freqs, edges))
-        cell = np.floor(np.log(freqs[inside] / edges[0]).clip(0) / _CELL)
+        cell = np.floor(np.log(freqs[inside] / edges[0]).clip(0) / width)
         members = cell == np.unique(cell)[:, None]
         counts, pool = members.sum(axis=1), np.zeros((len(members), len(freqs)))
         pool[:, inside] = members / counts[:, None]
@@ -87,11 +89,10 @@ def find_alpha_peaks(
 
     It is a maximum of the power above the law, which stands clear of the noise.
     """
-    bell = np.exp(-(((freqs - freqs[:, None]) / _ALPHA_BLUR) ** 2) / 2)
-    bell /= bell.sum(axis=0)
-    aperiodic = law.at(freqs) @ bell
-    excess = density @ bell - aperiodic
-    noise = np.sqrt(_MISFIT**2 + np.minimum(1, 2 * (bell**2).sum(axis=0)) / samples)
+    kernel = smoother(freqs)
+    aperiodic = law.at(freqs) @ kernel
+    excess = density @ kernel - aperiodic
+    noise = np.sqrt(_MISFIT**2 + np.minimum(1, 2 * (kernel**2).sum(axis=0)) / samples)
     found = np.full(len(density), np.nan)
     for i, (own, floor) in enumerate(zip(excess, 3 * noise * aperiodic, strict=True)):
         peaks = find_turns(own, floor)
@@ -103,16 +104,27 @@ def find_alpha_peaks(
     return found
 
 
+def smoother(freqs: np.ndarray) -> np.ndarray:
+    """Return the Gaussian kernel that spectra are multiplied by, on the right."""
+    kernel = np.exp(-(((freqs - freqs[:, None]) / _BLUR) ** 2) / 2)
+    return kernel / kernel.sum(axis=0)
+
+
 def within(freqs: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Mark the frequencies in a range, with both of its ends."""
     return (freqs >= edges[0] * (1 - 1e-9)) & (freqs <= edges[1] * (1 + 1e-9))
 
 
+def usual_range(recordings: list[Recording]) -> np.ndarray | None:
+    """Return 1 to 40 Hz less what is filtered out, if that is enough for a fit."""
+    edges = _unfiltered(recordings)
+    return edges if _can_fit(edges, recordings) else None
+
+
 def choose_range(given: Any, recordings: list[Recording]) -> np.ndarray:
-    """Return the range of the fit: by default 1 to 40 Hz, less what is filtered out."""
+    """Return the given range of the fit or the usual one, and refuse a narrow one."""
     if given is None:
-        lows, highs = zip(_RANGE, *map(_passband, recordings), strict=True)
-        edges = np.array([max(lows), min(highs)])
+        edges = _unfiltered(recordings)
     else:
         edges = check_array("aperiodic_range", given, 1)
         if len(edges) != 2 or not 0 < edges[0] < edges[1]:
@@ -120,15 +132,22 @@ def choose_range(given: Any, recordings: list[Recording]) -> np.ndarray:
                 "`aperiodic_range` must be (low, high) in Hz, with 0 < low < high, got "
                 f"{given}."
             )
-    for one in recordings:
-        if len(Cells.of(one.freqs, edges, 1).freqs) < _FEWEST:
-            raise ValueError(
-                f"The aperiodic part cannot be fitted from {edges[0]:g} to "
-                f"{edges[1]:g} Hz, where the spectrum has too few frequencies. Use "
-                "data that are filtered less, longer segments or a wider "
-                "`aperiodic_range`."
-            )
+    if not _can_fit(edges, recordings):
+        raise ValueError(
+            f"The aperiodic part cannot be fitted from {edges[0]:g} to {edges[1]:g} "
+            "Hz, where the spectrum has too few frequencies. Use data that are "
+            "filtered less, longer segments or a wider `aperiodic_range`."
+        )
     return edges
+
+
+def _unfiltered(recordings: list[Recording]) -> np.ndarray:
+    lows, highs = zip(_RANGE, *map(_passband, recordings), strict=True)
+    return np.array([max(lows), min(highs)])
+
+
+def _can_fit(edges: np.ndarray, recordings: list[Recording]) -> bool:
+    return all(len(Cells.of(r.freqs, edges, 1).freqs) >= _FEWEST for r in recordings)
 
 
 def _passband(recording: Recording) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The real part of a recording's cross-spectrum."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -22,10 +22,12 @@ from .recording import (
     sample_epochs,
     sample_raw,
 )
+from .segment_weights import HIGHEST, TURNED_DOWN, SegmentWeights
 
 _SEGMENT = 4.0  # s
 _PIECE = 2**14  # samples that are read at once
 _SEGMENTS = 24  # that are multiplied out at once
+_USUAL_SEGMENTS = 60  # evenly spread, that the usual power is learned from
 _CSD_SAMPLES = 40  # a bin is taken to rest on as many, since a CSD does not say
 
 
@@ -48,6 +50,16 @@ class CrossSpectra:
     freqs: np.ndarray
     density: np.ndarray  # (bins, rank, rank), per hertz
     samples: float  # independent ones, behind each bin
+    segments: int = 0  # that were averaged
+    turned_down: int = 0  # of those, as artefacts
+
+    def at(self, index: np.ndarray) -> "CrossSpectra":
+        """Return some of these bins."""
+        kept = np.isin(self.index, index)
+        if kept.all():
+            return self
+        parts = self.index[kept], self.freqs[kept], self.density[kept]
+        return replace(self, index=parts[0], freqs=parts[1], density=parts[2])
 
     def widths(self, bins: Bins) -> np.ndarray:
         """Return the hertz that each of these bins stands for in a band, or zero."""
@@ -68,6 +80,9 @@ class Recording:
     step: float  # the usual width of a bin, in Hz
     nyquist: float | None
     length: int  # of a segment, in samples
+    robust: bool = True  # whether segments that an artefact fills are turned down
+    reach: float = 0.0  # Hz, up to which one pass keeps all bins for later requests
+    _kept: list[tuple[Channels, CrossSpectra]] = field(default_factory=list)
 
     @property
     def widths(self) -> np.ndarray:
@@ -89,6 +104,21 @@ class Recording:
 
     def cross_spectra(self, channels: Channels, index: np.ndarray) -> CrossSpectra:
         """Return the whitened cross-spectra of some bins."""
+        for known, spectra in self._kept:
+            is_alike = np.array_equal(known.whitener, channels.whitener)
+            if is_alike and np.isin(index, spectra.index).all():
+                return spectra.at(index)
+        if not self.reach:
+            return self._pass(channels, index)
+        wanted = np.union1d(index, np.flatnonzero(self.freqs <= self.reach))
+        self._kept[:] = [(channels, self._pass(channels, wanted))]
+        return self._kept[0][1].at(index)
+
+    def last_pass(self) -> tuple[Channels, CrossSpectra]:
+        """Return what a recording with a ``reach`` was last read into."""
+        return self._kept[0]
+
+    def _pass(self, channels: Channels, index: np.ndarray) -> CrossSpectra:
         index = index[np.argsort(self.freqs[index])]
         W, freqs = channels.whitener, self.freqs[index]
         check_memory(
@@ -96,44 +126,73 @@ class Recording:
             f"{len(index)} cross-spectra",
             "Use fewer frequencies, or a smaller segment_duration.",
         )
-        total, count = np.zeros((len(index), len(W), len(W))), 0
+        total = np.zeros((len(index), len(W), len(W)))
         if isinstance(self.inst, CrossSpectralDensity):
             rows = channels.rows(self.inst.ch_names)
             for density, i in zip(total, index, strict=True):
                 own = self.inst.get_data(index=int(i)).real
                 density += W @ own[np.ix_(rows, rows)] @ W.T
             return CrossSpectra(index, freqs, total, _CSD_SAMPLES)
-        for spectra in self._segments(channels, index):
-            count += spectra.shape[2]
+        weights: list[float] = []
+        for spectra, own in self._segments(channels, index):
+            weights.extend(own)
             parts = np.concatenate([spectra.real, spectra.imag], axis=2)
-            for density, own in zip(total, parts, strict=True):
-                density += own @ own.T
-        if not count:
+            for density, part in zip(total, parts, strict=True):
+                density += part @ part.T
+        if not weights:
             raise ValueError("Every good epoch runs across a break in the recording.")
-        total /= count
+        w = np.array(weights)
+        total /= w.sum()
         # Overlap and tapering leave about one independent number a segment and bin.
-        return CrossSpectra(index, freqs, total, count)
+        samples, low = w.sum() ** 2 / (w @ w), np.count_nonzero(w < TURNED_DOWN)
+        return CrossSpectra(index, freqs, total, float(samples), len(w), int(low))
 
-    def _segments(self, channels: Channels, index: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield Fourier coefficients (bins, rank, segments), many segments at once."""
+    def _segments(
+        self, channels: Channels, index: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield weighted coefficients (bins, rank, segments), and their weights."""
         window = np.hanning(self.length + 1)[:-1]
         # Each bin but the first and the last also stands for its negative frequency.
         sides = np.where((index == 0) | (2 * index == self.length), 1, 2)
         scale = np.sqrt(sides / (self.inst.info["sfreq"] * window @ window))
+        weigher = self._weigher(channels) if self.robust else None
         held: list[np.ndarray] = []
+        weights: list[float] = []
         for data in self._pieces():
-            data = channels.whiten(data, self.inst.ch_names)
-            cuts = sliding_window_view(data, self.length, axis=1)[
-                :, :: self.length // 2
-            ]
-            cuts = cuts - cuts.mean(axis=2, keepdims=True)
-            cuts *= window
-            held.append((rfft(cuts)[..., index] * scale).transpose(2, 0, 1))
-            if sum(part.shape[2] for part in held) >= _SEGMENTS:
-                yield np.concatenate(held, axis=2)
-                held = []
+            spectra = self._transform(channels, data)
+            own = np.ones(spectra.shape[1])
+            if weigher:
+                own = weigher.of(_power(spectra, weigher.octaves.shape[1]))
+            spectra = spectra[..., index] * (scale * np.sqrt(own)[:, None])
+            held.append(spectra.transpose(2, 0, 1))
+            weights.extend(own)
+            if len(weights) >= _SEGMENTS:
+                yield np.concatenate(held, axis=2), np.array(weights)
+                held, weights = [], []
         if held:
-            yield np.concatenate(held, axis=2)
+            yield np.concatenate(held, axis=2), np.array(weights)
+
+    def _transform(self, channels: Channels, data: np.ndarray) -> np.ndarray:
+        """Return a piece's Fourier coefficients, as (rank, segments, bins)."""
+        data = channels.whiten(data, self.inst.ch_names)
+        cuts = sliding_window_view(data, self.length, axis=1)[:, :: self.length // 2]
+        cuts = cuts - cuts.mean(axis=2, keepdims=True)
+        cuts *= np.hanning(self.length + 1)[:-1]
+        return rfft(cuts)
+
+    def _weigher(self, channels: Channels) -> SegmentWeights | None:
+        """Learn the usual power, from segments that are spread over the recording."""
+        if isinstance(self.inst, mne.BaseEpochs):
+            count = len(self.inst.events)
+            skip = set(range(count)) - set(_spread(np.arange(count)))
+            pieces = each_epoch(self.inst, skip=skip | broken_epochs(self.inst))
+        else:
+            size = self.length
+            starts = [np.arange(a, b - size + 1, size) for a, b in self._spans()]
+            pieces = (read(self.inst, i, i + size) for i in _spread(np.hstack(starts)))
+        freqs = self.freqs[self.freqs < HIGHEST]
+        power = [_power(self._transform(channels, x), len(freqs)) for x in pieces]
+        return SegmentWeights.learn(freqs, np.hstack(power)) if power else None
 
     def _spans(self) -> list[tuple[int, int]]:
         spans = good_spans(self.inst, 0, self.inst.n_times)
@@ -158,12 +217,30 @@ class Recording:
                 yield read(self.inst, begin, end)
 
 
-def open_recordings(inst: Any, segment_duration: float | None) -> list[Recording]:
-    """Open one recording, or each of a list."""
+def _power(spectra: np.ndarray, count: int) -> np.ndarray:
+    """Return the power of all channels in the first bins, as (bins, segments)."""
+    parts = spectra[..., :count].view(float)
+    return np.einsum("rsb,rsb->sb", parts, parts).reshape(-1, count, 2).sum(axis=2).T
+
+
+def _spread(items: np.ndarray) -> np.ndarray:
+    return items[:: -(-len(items) // _USUAL_SEGMENTS) or 1]
+
+
+def open_recordings(
+    inst: Any, segment_duration: float | None, robust: bool = True
+) -> list[Recording]:
+    """Open one recording, or each of a list. Those that are open stay as they are."""
     insts = inst if isinstance(inst, list | tuple) else [inst]
+    check_type("robust", robust, bool, "True or False")
     if not insts:
         raise ValueError("The list of recordings is empty.")
-    return [open_recording(one, segment_duration) for one in insts]
+    return [
+        one
+        if isinstance(one, Recording)
+        else replace(open_recording(one, segment_duration), robust=robust)
+        for one in insts
+    ]
 
 
 def sample_together(

@@ -1,7 +1,7 @@
 """How far a peak may be from its source, and whether it has one."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._models.candidates import gaussian
 from .._models.dipoles import Posterior
 from .._sources.parcellation import name_regions
 from .._sources.sources import Estimate, Sources
-from .peaks import Peak, list_peaks
+from .peaks import Peak, find_maxima, list_peaks
 from .snapshot import Snapshot, take_snapshot
 
 # A wrong head or cap moves a source in ways that leave no trace in the data. This is
@@ -49,6 +49,15 @@ class Belief:
 
 
 @dataclass(frozen=True)
+class Rhythm:
+    """What gives a source of a band's map its power."""
+
+    span: int  # of the band's spans of frequencies, each of which has a belief
+    frequency: float | None
+    rise: float | None
+
+
+@dataclass(frozen=True)
 class Certainty:
     """What is needed to list and rate a fit's peaks."""
 
@@ -57,6 +66,11 @@ class Certainty:
     rows: np.ndarray  # of the sources that the estimate covers
     snapshot: Snapshot  # the estimate at its largest value
     subjects_dir: str | Path | None
+    rhythms: dict[int, Rhythm] = field(default_factory=dict)  # by source, for a band
+
+    def maxima(self) -> list[int]:
+        """Return the sources of the peaks."""
+        return find_maxima(self.snapshot, self.sources.mni(self.subjects_dir)).tolist()
 
     def peaks(self) -> list[Peak]:
         """Return the peaks that ``find_peaks`` gives by default, rated."""
@@ -66,8 +80,14 @@ class Certainty:
 
     def rate(self, peak: Peak) -> Peak:
         """Give a peak of the estimate its radius, probability and regions."""
+        if not self.beliefs:
+            return peak
         brief = [b for b in self.beliefs[1:] if b.times[0] <= peak.time <= b.times[1]]
         belief = (brief or self.beliefs)[0]
+        if rhythm := self.rhythms.get(self.rows[peak.index]):
+            belief = self.beliefs[rhythm.span]
+            if belief.presence.any():
+                peak = replace(peak, frequency=rhythm.frequency, rise=rhythm.rise)
         point = 1000 * self.sources.head[self.rows[peak.index]]
         chance = belief.within(point, _RADII)
         return replace(

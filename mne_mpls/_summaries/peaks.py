@@ -43,6 +43,12 @@ class Peak:
         The regions that the source may lie in if the peak is no ghost, each with its
         chance, likeliest first. Chances under 2% are left out. Only the peaks of a fit
         have them.
+    frequency : float | None
+        The frequency in Hz at which the peak's rhythm stands highest above the
+        aperiodic part of its spectrum. Only the peaks of a band's fit have it, and
+        only if the band has a rhythm.
+    rise : float | None
+        How far the spectrum rises above its aperiodic part there, in dB.
     """
 
     mni: tuple[float, float, float]
@@ -53,6 +59,8 @@ class Peak:
     radius: float | None = None
     probability: float | None = None
     regions: tuple[tuple[str, float], ...] = ()
+    frequency: float | None = None
+    rise: float | None = None
 
 
 def find_peaks(
@@ -109,6 +117,19 @@ def find_peaks(
     return [replace(peak, region=names[peak.index]) for peak in peaks]
 
 
+def find_maxima(
+    snapshot: Snapshot,
+    points: np.ndarray,
+    threshold: float = 0.1,
+    min_distance: float = 15.0,
+    n_peaks: int | None = None,
+) -> np.ndarray:
+    """Return the sources at which a map peaks, largest first."""
+    size = np.abs(snapshot.values)
+    size = np.where(size >= threshold * size.max(), size, 0.0)
+    return local_maxima(size, points, min_distance, n_peaks)
+
+
 def list_peaks(
     snapshot: Snapshot,
     sources: Sources,
@@ -119,9 +140,8 @@ def list_peaks(
     n_peaks: int | None = None,
 ) -> list[Peak]:
     """List the peaks of a map, from an estimate that has rows for the ``covered``."""
-    size, mni = np.abs(snapshot.values), sources.mni(subjects_dir)
-    size = np.where(size >= threshold * size.max(), size, 0.0)
-    found = local_maxima(size, mni, min_distance, n_peaks)
+    mni = sources.mni(subjects_dir)
+    found = find_maxima(snapshot, mni, threshold, min_distance, n_peaks)
     rows = np.cumsum(covered) - 1
     peaks = []
     regions = name_regions(sources, found, subjects_dir)
