@@ -17,7 +17,7 @@ from .problems import WeightedSites
 from .settings import Settings
 from .unknowns import Unknowns
 
-_L1_SHARE = 0.15  # θ, at a smoothness of 1
+_L1_SHARE = 0.25  # θ, at a smoothness of 1
 _FAINTEST = 0.02  # of the largest amplitude; fainter sources are ruled out
 
 

@@ -20,14 +20,15 @@ from .slots import Atoms, Slots
 
 _ODDS = dict(single=0.2, pair=0.6, eyes=0.03, sensor=0.03)
 _CORRELATION = 0.6  # between the moments of a mirrored pair
-_POWER = 0.5  # of the signal, that one source is expected to bring
+_POWER = 0.35  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 # Real sources are not dipoles, nor real errors Gaussian, so the likelihood is tempered,
 # and each slot leaves room beyond its own moment. Both go with the allowance.
-_TEMPERING, _SLACK = 0.6, 0.15
+_TEMPERING, _SLACK = 0.85, 0.15
 _SLOTS, _SWEEPS = 3, 4
-_ALLOWANCES = (0.15, 0.003)  # that are tried after the full one
-_DOUBT = 3.0  # the log odds against each of those
+# The allowances that are tried after the full one, and the log odds against each. A
+# source that is free to turn makes up for much of a wrong head, and so proves less.
+_FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.003,), 12.0)
 _WIDTHS_MM = (0.0, 5.0, 10.0, 17.0)  # standard deviations of the patches
 _FINE_ROWS = 1200  # of the gain, at the likeliest sources, which patches are centred on
 _SHIFT_MM, _BLUR_MM = 15.0, 10.0
@@ -53,9 +54,10 @@ def locate(design: Design, data: Observation) -> tuple[Posterior, ...]:
     full one, since its noise is itself a fit.
     """
     whole, *brief = data.episodes or (data,)
-    first = _locate(design, whole, _ALLOWANCES if data.aperiodic is None else ())
-    steps = tuple(value for value in _ALLOWANCES if value >= first.allowance)
-    return first, *(_locate(design, part, steps) for part in brief)
+    steps, doubt = _FREE if design.is_free else _FIXED
+    first = _locate(design, whole, steps if data.aperiodic is None else (), doubt)
+    lower = tuple(value for value in steps if value >= first.allowance)
+    return first, *(_locate(design, part, lower, 0.0) for part in brief)
 
 
 def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
@@ -80,7 +82,7 @@ def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
 
 
 def _locate(
-    design: Design, data: Observation, allowances: tuple[float, ...]
+    design: Design, data: Observation, allowances: tuple[float, ...], doubt: float
 ) -> Posterior:
     signal, candidates = isolate_signal(design, data), design.candidates
     if not signal.F.size:
@@ -126,7 +128,7 @@ def _locate(
         slots.add()
     for allowance in allowances:
         sweep(kinds, allowance)
-        if (evidence := sweep(kinds, allowance) - _DOUBT) <= best:
+        if (evidence := sweep(kinds, allowance) - doubt) <= best:
             break
         best, patches = evidence, np.zeros(len(design.X))
         centres = slots.amplitudes("patch").reshape(len(diffusion), -1)

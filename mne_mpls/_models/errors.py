@@ -26,6 +26,7 @@ _MODEL_ERROR = 0.09
 MOST_MODES = 60
 _MOST_SAMPLES = 12.0  # a window averages the noise no further, as some of it is slow
 _APERIODIC_SAMPLES = 60.0  # that a fitted aperiodic covariance is as exact as
+_LOADING = 0.03
 _MOST_COMPONENTS = 6
 _BRAIN_SHARE = 0.85  # of a background that has not been measured
 _OUTLIER = 10.0  # times the median sensor's own variance, above which one is noisy
@@ -58,10 +59,11 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
     """
     n, T = design.rank, data.n_samples
     if data.aperiodic is None:
-        whitener = _whiten_noise(design, data)
+        whitener, most = _whiten_noise(design, data), _MOST_SAMPLES
     else:
-        whitener = inverse_root(data.aperiodic)
-        T = 1 / (1 / T + 1 / _APERIODIC_SAMPLES)
+        whitener = inverse_root(data.aperiodic + _LOADING * data.aperiodic.trace() * np.eye(n) / n)
+        most = _APERIODIC_SAMPLES
+        T = 1 / (1 / T + 1 / most)
     F = whitener @ data.F
     F = factorise(F @ F.T)[:, :_MOST_COMPONENTS]
     power = (F**2).sum(axis=0)
@@ -72,7 +74,7 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
         excess[0], shares[0] = max(excess[0], 0.3 * power[0]), 1
     F = (F * np.sqrt(shares))[:, excess > 1e-3 * excess[0]]
     variance = excess.sum() / np.vdot(whitener @ design.brain, whitener)
-    error = (1 - 1 / T) / _MOST_SAMPLES * np.eye(n)
+    error = (1 - 1 / T) / most * np.eye(n)
     if F.size:
         error += head_error(design, whitener, F, variance)
     return Signal(whitener, F, T, error, float(variance))

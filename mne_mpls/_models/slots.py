@@ -19,7 +19,8 @@ from .evidence import weigh_atoms
 
 _LEVEL_SAMPLES = 20.0  # ν
 EMPTY = 0.3  # the prior odds of an empty slot, beside those of the atoms
-_NEGLIGIBLE = 1e-5  # a chance
+_SHARPENING = 1.0
+_NEGLIGIBLE = 1e-4  # a chance
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,11 @@ class Slots:
             q = np.exp(np.maximum(log_q - log_q.max(), -60))  # underflow is slow
             *chances, (empty,) = np.split(q / q.sum(), ends)
             visits.append((chances, moments))
+            sharp = q**_SHARPENING
+            sharp = np.split(sharp / sharp.sum(), ends)
             self._covariances[slot] = sum(
                 self._covariance(*parts, slack)
-                for parts in zip(kinds.values(), chances, moments, strict=True)
+                for parts in zip(kinds.values(), sharp, moments, strict=False)
             )
             if empty > 0.5:
                 evidence -= np.log(empty)
