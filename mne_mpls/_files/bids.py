@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +9,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._sensors.names import listed
-from .._sensors.recording import is_bad, is_break
+from .._sensors.names import listed, read_labels
+from .._sensors.recording import is_bad
 from .._utils.warnings import warn
-from .channels import channel_type, set_positions, set_references
+from .channels import channel_type, set_positions, set_references, with_passband
 from .electrodes import make_montage, read_places
-from .record import MARKED, Event, FileError, Recording, in_data
-from .spreadsheet import is_missing, read_cells, read_lines, to_number
+from .event_files import read_events, with_events
+from .record import MARKED, FileError, Recording
+from .spreadsheet import read_lines, read_records, to_number
 
 _ENTITY = re.compile(r"([a-z]+)-([^_.]+)")
 _STAGES = ("proc", "desc", "rec")
 _SIDECARS = ("channels.tsv", "events.tsv", "electrodes.tsv", "coordsystem.json")
 _ALS = ("CTF", "EEGLAB", "EEGLAB-HJ", "4DBti", "KitYokogawa")
-_TIMING = ("onset", "duration", "sample", "hed")
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ def find_sidecars(path: Path) -> dict[str, Path]:
 def add_sidecars(recording: Recording) -> Recording:
     """Add what the sidecars say to what the file does."""
     sidecars = find_sidecars(recording.path)
-    channels = _read_table(sidecars.get("channels.tsv"), "name")
+    channels = _read_channels(sidecars.get("channels.tsv"))
     montage = None
     # The positions in a FIF file are in the frame of the user's own head model.
     if "electrodes.tsv" in sidecars and not (
@@ -117,16 +116,22 @@ def add_sidecars(recording: Recording) -> Recording:
         _describe_channels(info, rows)
         set_positions(info, montage)
         references = {name: row.get("reference", "") for name, row in rows.items()}
+        own = [rows.get(name, {}) for name in info.ch_names]
         set_references(info, references)
+    units = (
+        replace(unit, stated=(*unit.stated, row.get("units", "")))
+        for unit, row in zip(recording.units, own, strict=False)
+    )
+    recording = _with_filters(replace(recording, units=tuple(units)), own)
     if recording.raw is not None:
         described = [one for one in sidecars.values() if one.name.endswith("eeg.json")]
         merged = {k: v for one in described for k, v in _read_json(one).items()}
         _add_epoch_edges(recording.raw, merged)
     if "events.tsv" not in sidecars:
         return recording
-    events = _read_events(sidecars["events.tsv"], recording)
+    events = read_events(sidecars["events.tsv"], recording.raw)
     if recording.raw is not None and events:
-        return _add_events(recording, recording.raw, events)
+        return with_events(recording, events)
     if (epochs := recording.epochs) is not None:  # they lie end to end on its clock
         trials, seconds = list(epochs.trials), epochs.n_times / epochs.info["sfreq"]
         for event in filter(lambda event: is_bad(event.name), events):
@@ -155,27 +160,45 @@ def _without_space(entities: dict[str, str]) -> dict[str, str]:
     return {name: value for name, value in entities.items() if name != "space"}
 
 
-def _read_table(path: Path | None, needed: str) -> list[dict[str, str]]:
-    """Return the rows, with their lines and without the values that are missing."""
+def _read_channels(path: Path | None) -> list[dict[str, str]]:
     if path is None:
         return []
-    tables = list(read_cells(path, ("µV",)))
-    if not any(any(row) for row in tables[0]):
-        return []
-    for cells in tables:
-        for at, row in enumerate(cells):
-            if needed in (header := [cell.lower().replace(" ", "_") for cell in row]):
-                return [
-                    {
-                        n: v
-                        for n, v in zip(header, own, strict=False)
-                        if not is_missing(v)
-                    }
-                    | {"": str(line)}
-                    for line, own in enumerate(cells[at + 1 :], at + 2)
-                    if any(own) and own != row
-                ]
-    raise FileError(f"{path.name} has no column named {needed}.")
+    if (rows := read_records(path, re.compile("name"))) is None:
+        raise FileError(f"{path.name} has no column named name.")
+    return rows
+
+
+def _with_filters(recording: Recording, rows: list[dict[str, str]]) -> Recording:
+    """Note the band that all the brain's channels pass, by their rows."""
+    picks = mne.pick_types(recording.infos[0], meg=True, eeg=True, ref_meg=False)
+    names = [recording.infos[0].ch_names[i] for i in picks]
+    labels = read_labels(names)
+    edges = np.reshape(
+        [
+            [to_number(rows[i].get(name, "")) for name in ("low_cutoff", "high_cutoff")]
+            for i, own in zip(picks, names, strict=True)
+            if not labels[own].auxiliary
+        ],
+        (-1, 2),
+    )
+    edges[~(edges > 0)] = np.nan
+    # Data sets differ in which of the two columns they take for the high-pass.
+    swapped = edges[:, 0] > edges[:, 1]
+    edges[swapped] = edges[swapped, ::-1]
+    low = np.fmax.reduce(edges[:, 0], initial=0)
+    high = np.fmin.reduce(edges[:, 1], initial=np.inf)
+    if not 0 <= low < high or (low, high) == (0, np.inf):
+        return recording
+    epochs = recording.epochs
+    held = [recording.raw, None if epochs is None else epochs.original]
+    for one in [*held, *(average.evoked for average in recording.averages)]:
+        if one is not None:
+            one.info = with_passband(one.info, low, high)
+    if epochs is None:
+        return recording
+    original = epochs.original
+    info = with_passband(epochs.info, low, high) if original is None else original.info
+    return replace(recording, epochs=replace(epochs, info=info))
 
 
 def _match_channels(
@@ -252,53 +275,3 @@ def _read_electrodes(path: Path, system: Path | None) -> mne.channels.DigMontage
             if np.shape(point) == (3,):
                 places[name] = np.array(point, float)
     return make_montage(places, frame in _ALS)
-
-
-def _read_events(path: Path, recording: Recording) -> list[Event]:
-    rows = [row for row in _read_table(path, "onset") if "onset" in row]
-    columns = ("trial_type", "stim_type", "event_type", "value")
-    column = next((name for name in columns if any(name in row for row in rows)), None)
-    values = defaultdict(list)
-    for row in rows:
-        values[row.get(column or "trial_type")].append(row.get("value"))
-    # As MNE-BIDS does, a type is divided by its values, unless they only count it.
-    divided = {kind for kind, own in values.items() if 1 < len(set(own)) < len(own)}
-    events = []
-    for row in rows:
-        onset, duration = to_number(row["onset"]), to_number(row.get("duration", "0"))
-        if not (abs(onset) < 1e9 and 0 <= duration < 1e9):
-            raise FileError(
-                f"Line {row['']} of {path.name} has no onset and duration in s."
-            )
-        kind = row.get(column) if column else "event"
-        name = kind or row.get("value", "")
-        if kind and kind in divided:
-            name = f"{kind}/{row.get('value', 'na')}"
-        if is_break(row.get("value", "")) or row.get("value", "").startswith("BAD"):
-            name = name if is_bad(name) or is_break(name) else row["value"]
-        tags = {f"{n}={v}" for n, v in row.items() if n and n not in _TIMING}
-        tags |= {row["value"]} if "value" in row else set()
-        start, stop = (in_data(t, recording.pauses) for t in (onset, onset + duration))
-        if name:
-            events.append(Event(start, stop - start, name, frozenset(tags)))
-    return events
-
-
-def _add_events(
-    recording: Recording, raw: mne.io.BaseRaw, events: list[Event]
-) -> Recording:
-    """Let the table's events replace the file's, but add up their bad spans."""
-    notes = raw.annotations
-    notes.delete(
-        [
-            i
-            for i, text in enumerate(notes.description)
-            if not (is_bad(text) or is_break(text))
-        ]
-    )
-    end = raw.n_times / raw.info["sfreq"]
-    inside = [e for e in events if e.onset + e.duration >= 0 and e.onset <= end]
-    starts = np.array([max(e.onset, 0) for e in inside])
-    stops = np.array([min(e.onset + e.duration, end) for e in inside])
-    notes.append(starts + raw.first_time, stops - starts, [e.name for e in inside])
-    return replace(recording, events=tuple(events))

@@ -1,4 +1,4 @@
-"""Describe a file's channels: their types, units, places and references."""
+"""Describe a file's channels: their types, places, references and passband."""
 
 import re
 from collections import Counter
@@ -8,11 +8,10 @@ import mne
 import numpy as np
 
 from .._sensors.montage import eeg_names, is_referential, read_montage
-from .._sensors.names import listed, read_labels
+from .._sensors.names import has_position, listed, read_labels
 from .._utils.warnings import collect_warnings, warn
-from .record import MICRO, FileError, damaged
+from .record import FileError, damaged
 
-VOLTS = {"v": 1.0, "mv": 1e-3, "uv": MICRO, "µv": MICRO, "μv": MICRO, "nv": 1e-9}
 # What EEGLAB, FieldTrip, BESA and BIDS call the channels that are not scalp EEG.
 _TYPES = {
     "eog": r"[hv]?eog[hv]?",
@@ -52,25 +51,55 @@ def channel_type(word: str) -> str | None:
     return next((kind for kind in kinds if re.fullmatch(kinds[kind], word)), None)
 
 
-def to_volts(sample: np.ndarray, stated: str, given: str | None) -> float:
-    """Return the factor to volts, from the file, the option or the values' size."""
-    for unit in (stated, given or ""):
-        if unit.lower() in VOLTS:
-            return VOLTS[unit.lower()]
-    finite = sample[np.isfinite(sample).all(axis=1)]
-    size = float(np.median(np.ptp(finite, axis=1))) if finite.size else 0.0
-    # Between these, EEG in millivolts would be as plausible.
-    if not (0 < size < 3e-4 or size > 0.3):
-        raise FileError(
-            f"The file does not give its unit, and channels that span {size:.2g} could "
-            "be in several. Give `file_unit`."
-        )
-    unit = "uV" if size > 0.3 else "V"
-    warn(
-        f"The file does not give its unit. Its channels span about {size:.2g}, so it "
-        f"was taken as {unit}. If it is another, give `file_unit`."
-    )
-    return VOLTS[unit.lower()]
+def with_passband(info: mne.Info, low: float | None, high: float | None) -> mne.Info:
+    """Return a description that tells of a filter. MNE lets only filtering do that."""
+    nyquist = info["sfreq"] / 2
+    low, high = (edge if edge and 0 < edge < nyquist else None for edge in (low, high))
+    if not (low or high):
+        return info
+    zeros = mne.io.RawArray(np.zeros((len(info.ch_names), 8)), info, verbose="error")
+    design = dict(order=1, ftype="butter", output="sos", padlen=0)
+    return zeros.filter(
+        low, high, method="iir", iir_params=design, verbose="error"
+    ).info
+
+
+def mark_bad(info: mne.Info, wanted: Sequence[str]) -> bool:
+    """Mark the channels that electrodes in any spelling are a part of, if any are."""
+    labels, montage = read_labels(info.ch_names), read_montage(info)
+    is_plain = is_referential(montage)
+    exact = {name.lower(): name for name in info.ch_names}
+
+    def find(word: str) -> list[str]:
+        label = read_labels([word])[word]
+        own = [exact[word.lower()]] if word.lower() in exact else []
+        return own + [
+            name
+            for name, other in labels.items()
+            if (label.electrode, label.reference) == (other.electrode, other.reference)
+            or (not label.reference and label.electrode == other.electrode)
+            or (
+                not (label.reference or is_plain) and label.electrode in other.reference
+            )
+        ]
+
+    marked = []
+    for given in wanted:
+        words = [one.strip() for one in re.split("[,;]", given) if one.strip()]
+        for word in words:
+            parts = word.split()  # as a cell of the design may list them
+            is_list = word.lower() not in exact and all(map(find, parts))
+            found = [n for part in parts for n in find(part)] if is_list else find(word)
+            if not found and not all(x.is_site for x in read_labels(parts).values()):
+                raise FileError(
+                    f"`bads` names {word!r}, and the file has "
+                    f"{listed(info.ch_names, 32)}."
+                )
+            if not found:  # a study's caps may differ
+                warn(f"`bads` names {word}, which is not among the channels.")
+            marked += found
+    info["bads"] = list(dict.fromkeys([*info["bads"], *marked]))
+    return bool(marked)
 
 
 def set_positions(info: mne.Info, montage: mne.channels.DigMontage | None) -> bool:
@@ -114,6 +143,17 @@ def scalp_rows(info: mne.Info) -> list[int]:
     """Return the good channels that are, or may be, scalp EEG."""
     names = set(read_montage(info)) - set(info["bads"])
     return [i for i, name in enumerate(info.ch_names) if name in names]
+
+
+def electrode_rows(info: mne.Info) -> list[int]:
+    """Return those without the spare inputs, which have no site and no position."""
+    rows, labels = scalp_rows(info), read_labels(eeg_names(info))
+    placed = [
+        i
+        for i in rows
+        if labels[info.ch_names[i]].is_site or has_position(info["chs"][i])
+    ]
+    return placed if len(placed) > 3 else rows
 
 
 def align_channels(infos: Sequence[mne.Info]) -> list[dict[str, str]]:

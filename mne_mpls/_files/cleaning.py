@@ -1,19 +1,28 @@
-"""The band-pass, the rejection by amplitude, and the signs that both were needed."""
+"""Leave out what has no signal, and what is too large, and say which sensor it was."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 
-from .._sensors.recording import bad_spans
-from .._utils.warnings import collect_warnings, warn
+from .._sensors.dropouts import costly_channels, find_dropouts, find_flat_trials
+from .._sensors.names import listed
+from .._utils.warnings import warn
+from .channels import electrode_rows
+from .events import limits_of, mark_joins
+from .filtering import band_pass
 from .options import ReadingOptions
-from .record import MICRO, Recording
+from .record import DROPOUT, MICRO, NO_SIGNAL, FileError, Recording
 
 # Ongoing EEG seldom spans this much. Where such stretches hold this share of the power,
 # a map is partly one of the artefacts.
 _WILD, _SHARE = 200 * MICRO, 0.25
+# A loose electrode is too large this often, and less than this share of its signal
+# shows in any other. Blinks and discharges spread further.
+_OFTEN, _SPREAD = 0.25, 0.3
+_PIECES = 200  # trials or seconds by which electrodes are judged
 
 
 @dataclass(frozen=True)
@@ -23,15 +32,80 @@ class Size:
     span: float  # from peak to peak, in the channel where that is most
     own_span: float  # the same without the common mode, which no map sees
     power: float
+    channel: str = ""  # that of ``own_span``
 
 
-def measure(scalp: np.ndarray) -> Size:
+def clean(recording: Recording, options: ReadingOptions) -> Recording:
+    """Mark the breaks and the dropouts, and then filter."""
+    if not recording.averages:
+        if options.reject is not None and not electrode_rows(recording.infos[0]):
+            raise FileError(
+                "`reject` judges the scalp's electrodes, and the file has none. Leave "
+                "it out, and mark the artefacts of MEG as bad spans."
+            )
+        mark_joins(recording)
+        recording = _without_dropouts(recording, options)
+    return band_pass(recording, options.filter)
+
+
+def without_loose(
+    recording: Recording,
+    pieces: Sequence,
+    read: Callable[..., np.ndarray],
+    options: ReadingOptions,
+) -> Recording:
+    """Mark the electrodes that alone would have many trials or seconds rejected."""
+    info = recording.infos[0]
+    if options.reject is None or not pieces or not (rows := electrode_rows(info)):
+        return recording
+    found, shared = [], np.zeros((len(rows), len(rows)))
+    for piece in pieces[:: len(pieces) // _PIECES + 1]:
+        data = np.nan_to_num(read(piece)[rows], posinf=0, neginf=0)
+        found.append(over := np.ptp(data, axis=1) > options.reject * MICRO)
+        if over.any():
+            data -= data.mean(axis=1, keepdims=True)
+            data -= np.median(data, axis=0)
+            shared[over] += data[over] @ data.T
+    faults, own = np.transpose(found), shared.diagonal().copy()
+    np.fill_diagonal(shared, 0)
+    is_alone = np.abs(shared).max(axis=1) < _SPREAD * own
+    loose = costly_channels(faults, is_alone & (faults.mean(axis=1) > _OFTEN))
+    names = np.array(info.ch_names)[rows]
+    if loose:
+        info["bads"] = [*info["bads"], *names[loose].tolist()]
+        warn(
+            f"Not used, as loose: {listed(names[loose].tolist(), 20)}. Each is over "
+            f"`reject` in at least {faults[loose].mean(axis=1).min():.0%} of the data, "
+            "with a signal that no other electrode shares."
+        )
+        recording = recording.after(
+            "An electrode was left out if it exceeded the limit for rejection in over "
+            "a quarter of the data, with a signal that no other shared."
+        )
+    faults[loose] = False
+    if faults.any(axis=0).mean() > 0.5:
+        counts = faults.sum(axis=1)
+        worst = [names[i] for i in np.argsort(-counts) if 2 * counts[i] > counts.max()]
+        hint = (
+            f"Most of the data are over `reject`, above all in {listed(worst)}. Raise "
+            "it, use `filter`, or leave an electrode out with `bads`."
+        )
+        warn(hint)
+        recording = replace(recording, hint=hint)
+    return recording
+
+
+def measure(scalp: np.ndarray, names: Sequence[str]) -> Size:
     """Return the size of (channels, times)."""
     if not scalp.size:
         return Size(0, 0, 0)
     own = scalp - scalp.mean(axis=0)
+    spans = np.ptp(own, axis=1)
     return Size(
-        np.ptp(scalp, axis=1).max(), np.ptp(own, axis=1).max(), own.var(axis=1).sum()
+        np.ptp(scalp, axis=1).max(),
+        spans.max(),
+        own.var(axis=1).sum(),
+        names[spans.argmax()],
     )
 
 
@@ -50,64 +124,65 @@ def doubt_cleaning(sizes: Sequence[Size], what: str, options: ReadingOptions) ->
     total = sum(size.power for size in sizes)
     if options.reject is None and wild:
         share = sum(size.power for size in wild) / total
+        name, count = Counter(size.channel for size in wild).most_common(1)[0]
         if share > _SHARE:
             warn(
                 f"The data do not look cleaned: {len(wild)} of {len(sizes)} {what} "
                 f"span over {_WILD / MICRO:g} µV, and hold {share:.0%} of the power. "
                 "Unless that is brain activity, remove the artefacts first, or use "
                 "`filter` and `reject`."
+                + f" Most are largest at {name}: if it is loose, name it in `bads`."
+                * (2 * count > len(wild))
             )
 
 
-def band_pass(recording: Recording, options: ReadingOptions) -> Recording:
-    """Filter with MNE's default FIR filter, which never runs across a break."""
-    if options.filter is None:
-        return recording
-    low, high = (edge or None for edge in options.filter)
-    sfreq = recording.infos[0]["sfreq"]
-    if max(options.filter) >= sfreq / 2:
-        raise ValueError(f"`filter` must stay under {sfreq / 2:g} Hz, half the rate.")
-    with collect_warnings() as remarks:
-        if (raw := recording.raw) is not None:
-            breaks = [begin for begin, end, _ in bad_spans(raw) if begin == end]
-            raw.annotations.append(
-                np.divide(breaks, sfreq) + raw.first_time, 0, ["EDGE"] * len(breaks)
-            )
-            skipped = ("edge", "bad_acq_skip", "bad_nan")
-            raw.load_data().filter(
-                low, high, skip_by_annotation=skipped, verbose="warning"
-            )
-        for average in recording.averages:
-            average.evoked.filter(low, high, verbose="warning")
-        if (epochs := recording.epochs) is not None:
-            data = np.array([epochs.read(i) for i in range(len(epochs.trials))])
-            held = mne.EpochsArray(data, epochs.info, proj=False, verbose="warning")
-            data = held.filter(low, high, verbose="warning").get_data(copy=False)
-            epochs = replace(
-                epochs, info=held.info, read=data.__getitem__, original=None
-            )
-            recording = replace(recording, epochs=epochs)
-    if any("filter_length" in remark for remark in remarks):
-        warn(
-            "The data, or stretches between their breaks, are shorter than the filter, "
-            "which may distort them. Raise the low edge of `filter`, or filter the "
-            "continuous recording."
+def describe_rejection(options: ReadingOptions, what: str) -> list[str]:
+    """Return the sentence of a methods section, if there was a rejection."""
+    if options.reject is None:
+        return []
+    return [
+        f"{what} in which a scalp channel spanned more than {options.reject:g} µV "
+        "from peak to peak were rejected."
+    ]
+
+
+def _without_dropouts(recording: Recording, options: ReadingOptions) -> Recording:
+    info, raw, epochs = recording.infos[0], recording.raw, recording.epochs
+    rows = [*electrode_rows(info), *mne.pick_types(info, meg=True, ref_meg=False)]
+    if raw is not None:
+        found = find_dropouts(raw, rows, *limits_of(raw, options.crop))
+        times = np.reshape(found.spans, (-1, 2)) / info["sfreq"]
+        lengths = times[:, 1] - times[:, 0]
+        raw.annotations.append(
+            times[:, 0] + raw.first_time, lengths, [DROPOUT] * len(times)
+        )
+        amount = f"{lengths.sum():.1f} s"
+    else:
+        assert epochs is not None
+        trials = list(epochs.trials)
+        good = [i for i, trial in enumerate(trials) if not trial.fault]
+        found = find_flat_trials(info, map(epochs.read, good), rows)
+        lost = [i for start, stop in found.spans for i in good[start:stop]]
+        for i in lost:
+            trials[i] = replace(trials[i], fault=NO_SIGNAL)
+        recording = replace(recording, epochs=replace(epochs, trials=tuple(trials)))
+        amount = f"{len(lost)} of the epochs"
+    if found.dead:
+        info["bads"] = [*info["bads"], *found.dead]
+        warn(f"Not used, as flat for much of the time: {listed(found.dead, 20)}.")
+        recording = recording.after(
+            "Channels that were flat for much of a recording were left out."
+        )
+    if found.spans:
+        is_most = 2 * len(found.causes) > len(rows)
+        hint = f"For {amount} there is no signal" + (
+            ": the channels are flat, and those times are left out."
+            if is_most
+            else f" in {listed(found.causes)}, and those times are left out. To keep "
+            "them, leave the channel out with `bads`."
+        )
+        warn(hint)
+        recording = replace(recording, hint=hint).after(
+            "Times at which a channel in use was flat were left out."
         )
     return recording
-
-
-def describe_cleaning(options: ReadingOptions, what: str) -> list[str]:
-    """Return the sentences of a methods section for these two steps."""
-    steps = []
-    if options.filter is not None:
-        low, high = options.filter
-        band = f"band-pass filtered from {low:g} to {high:g} Hz"
-        if not (low and high):
-            band = f"{'high' if low else 'low'}-pass filtered at {low or high:g} Hz"
-        steps.append(f"The data were {band} with MNE-Python's zero-phase FIR filter.")
-    if options.reject is not None and what:
-        steps.append(
-            f"{what} in which a scalp channel spanned more than {options.reject:g} µV "
-            "from peak to peak were rejected."
-        )
-    return steps

@@ -1,5 +1,6 @@
 """A recording's conditions as averages or epochs, pooled over its runs."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,22 +12,32 @@ import numpy as np
 
 from .._sensors.names import listed
 from .._utils.warnings import warn
-from .channels import scalp_rows
-from .cleaning import Size, band_pass, describe_cleaning, doubt_cleaning, judge, measure
-from .events import Cut, all_events, cut_trials
+from .channels import electrode_rows
+from .cleaning import (
+    Size,
+    clean,
+    describe_rejection,
+    doubt_cleaning,
+    judge,
+    measure,
+    without_loose,
+)
+from .events import Cut, all_events, cut_trials, limits_of
 from .options import ReadingOptions
-from .pooling import as_epochs, pool_averages, pool_epochs
+from .pooling import as_epochs, check_epochs_fit, pool_averages, pool_epochs
 from .reading import read_runs
-from .record import LONGEST, Average, FileError, Recording, Trial, Trials, make_average
-from .selection import Selector, Tally, add_up
+from .record import LONGEST, FileError, Recording, Trial, Trials, hints, make_average
+from .selection import Selector, Tally, add_up, marker_key
 
 _UNNAMED = "average"
+_SHARE = re.compile(r"(?:^|(?<= \+ ))(0\.\d+) [×*] ")  # as in "0.49 × a + 0.51 × b"
 
 
 class _Averages:
     """A run that holds averages."""
 
-    def __init__(self, averages: Sequence[Average], options: ReadingOptions) -> None:
+    def __init__(self, recording: Recording, options: ReadingOptions) -> None:
+        self.recording, averages = recording, recording.averages
         self._averages = [
             replace(one, trials=options.trials) if one.trials is None else one
             for one in averages
@@ -34,10 +45,16 @@ class _Averages:
         self.info = averages[0].evoked.info
         self.items, self.dropped, counts = [], 0, Counter[str]()
         names = [(one.evoked.comment or "").strip() or _UNNAMED for one in averages]
-        for name, one in zip(names, averages, strict=True):
+        plain = [_without_shares(name) for name in names]
+        for written, name, one in zip(names, plain, averages, strict=True):
+            name = name if plain.count(name) == 1 else written
+            tags = one.tags | {written} if name != written else one.tags
             counts[name] += 1
             name += f" ({counts[name]})" * (counts[name] > 1)
-            self.items.append(Trial((name,), one.tags, "empty" * (one.trials == 0)))
+            self.items.append(Trial((name,), tags, "empty" * (one.trials == 0)))
+        keys = Counter(marker_key(item.names[0]) for item in self.items)
+        # Two averages of one file are two, however alike their names are.
+        self.apart = {n for i in self.items for n in i.names if keys[marker_key(n)] > 1}
 
     def tally(self, chosen: list[int]) -> Tally:
         return add_up(
@@ -55,7 +72,9 @@ class _Averages:
 class _Epochs:
     """A run that holds trials, or is cut into them."""
 
-    def __init__(self, epochs: Trials, options: ReadingOptions, is_cut: bool) -> None:
+    def __init__(
+        self, recording: Recording, epochs: Trials, options: ReadingOptions
+    ) -> None:
         if epochs.tmin is None and options.start is None:
             raise FileError(
                 "The file's segments have no time zero. Give the time of their first "
@@ -64,7 +83,10 @@ class _Epochs:
         self.source = (
             replace(epochs, tmin=options.start) if epochs.tmin is None else epochs
         )
-        self.info, self.dropped, self.is_cut = epochs.info, epochs.dropped, is_cut
+        good = [i for i, trial in enumerate(epochs.trials) if not trial.fault]
+        self.recording = without_loose(recording, good, epochs.read, options)
+        self.info, self.dropped, self.apart = epochs.info, epochs.dropped, set[str]()
+        self.is_cut = recording.raw is not None
         self.items = list(epochs.trials)
         if not any(trial.names for trial in self.items):
             self.items = [replace(trial, names=(_UNNAMED,)) for trial in self.items]
@@ -88,20 +110,22 @@ class _Epochs:
         return [self._with_baseline(evoked.pick("data", exclude=()))]
 
     def epochs(self, chosen: list[int]) -> list[mne.BaseEpochs]:
+        check_epochs_fit(len(chosen), self.info, self.source.n_times)
         if not (data := list(self._good(chosen))):
             return []
         return [self._with_baseline(as_epochs(data, self.info, self.source.tmin or 0))]
 
     @cached_property
-    def _scalp(self) -> list[int]:
-        return scalp_rows(self.info)
+    def _scalp(self) -> tuple[list[int], list[str]]:
+        rows = electrode_rows(self.info)
+        return rows, [self.info.ch_names[i] for i in rows]
 
     def _good(self, chosen: list[int]) -> Iterator[np.ndarray]:
         """Yield the trials that pass, and note the fault of each that does not."""
         for i in chosen:
             if not self.items[i].fault:
                 data = self.source.read(i)
-                self.sizes[i] = measure(data[self._scalp])
+                self.sizes[i] = measure(data[self._scalp[0]], self._scalp[1])
                 if fault := judge(self.sizes[i], self._options):
                     self.items[i] = replace(self.items[i], fault=fault)
                 else:
@@ -130,16 +154,23 @@ class Conditions:
         self._options = options
         self._runs = read_runs(paths, options, lambda one: _open(one, options, cut))
         self._places = [(run, i) for run in self._runs for i in range(len(run.items))]
-        self._selector = Selector([run.items[i] for run, i in self._places])
+        self._selector = Selector(
+            [run.items[i] for run, i in self._places],
+            {name for run in self._runs for name in run.apart},
+        )
+        self.recordings = [run.recording for run in self._runs]
         self._averages: dict[str, mne.Evoked] = {}
-        self.infos = [run.info for run in self._runs]
         self.known = self._selector.names
         self.has_trials = all(isinstance(run, _Epochs) for run in self._runs)
         self.is_cut = any(isinstance(r, _Epochs) and r.is_cut for r in self._runs)
         self.has_unlocked = any(not run.items[i].names for run, i in self._places)
-        self.steps = describe_cleaning(options, "Trials" * self.has_trials)
+        self.steps = list(dict.fromkeys(s for x in self.recordings for s in x.steps))
         if self.is_cut:
-            self.steps.insert(int(options.filter is not None), _describe(cut))
+            self.steps.append(_describe(cut))
+        elif options.epoch is not None:
+            warn("`epoch` has no effect, as the file is cut already.")
+        if any(isinstance(run, _Epochs) for run in self._runs):
+            self.steps += describe_rejection(options, "Trials")
         if len(paths) > 1:
             self.steps.append("Runs were pooled, each by its number of trials.")
         if options.reject is not None and not self.has_trials:
@@ -173,7 +204,8 @@ class Conditions:
         told = [
             f"{n} ({one.reasons() or 'empty'})" for n, one in self.unused.items() if n
         ]
-        raise ValueError(f"No condition has trials to average: {listed(told)}.")
+        hint = hints(self.recordings)
+        raise ValueError(f"No condition has trials to average: {listed(told)}.{hint}")
 
     def find(self, name: str) -> str | None:
         """Return a name as the file spells it. Trials are found by their tags too."""
@@ -256,7 +288,11 @@ class Conditions:
         tally, spelled = self.tally(name), self.find(name)
         if tally.used == 0:
             reasons = f": {tally.reasons()}" * bool(tally.left_out)
-            raise ValueError(f"Condition {name!r} has no good trials{reasons}.")
+            raise ValueError(
+                f"Condition {name!r} has no good trials{reasons}."
+                + hints(self.recordings)
+            )
+        self._selector.tell_spellings(name)
         if tally.used is None:
             warn(
                 "The file does not give its number of trials, so it is taken as 1. "
@@ -281,7 +317,9 @@ def _open(
         has_zero = recording.start is not None or len(events) < 2
         if start is not None and is_short and has_zero:
             average = make_average(raw.get_data(), raw.info, start, "", None)
-            recording, raw = Recording(recording.path, averages=(average,)), None
+            if options.crop is not None:
+                raise FileError("This is an average, which `crop` does not apply to.")
+            recording = replace(recording, raw=None, averages=(average,))
         elif not events:
             raise FileError(
                 "This is a continuous recording with no events to cut it at. Map its "
@@ -289,12 +327,24 @@ def _open(
                 + " If it is an average, give its first time with `start`."
                 * is_short
             )
-    recording = band_pass(recording, options)
-    if raw is not None:
-        return _Epochs(cut_trials(raw, events, cut), options, True)
+        else:
+            for name in ("start", "trials"):
+                if getattr(options, name) is not None:
+                    warn(f"`{name}` has no effect on data that are cut at events.")
+    recording = clean(recording, options)
+    if (raw := recording.raw) is not None:
+        trials = cut_trials(raw, events, cut, limits_of(raw, options.crop))
+        return _Epochs(recording, trials, options)
     if recording.epochs is not None:
-        return _Epochs(recording.epochs, options, False)
-    return _Averages(recording.averages, options)
+        return _Epochs(recording, recording.epochs, options)
+    return _Averages(recording, options)
+
+
+def _without_shares(name: str) -> str:
+    """Return MNE's name for pooled events without their shares, which vary."""
+    shares = [float(one) for one in _SHARE.findall(name)]
+    is_pooled = len(shares) > 1 and abs(sum(shares) - 1) <= 0.01 * len(shares)
+    return _SHARE.sub("", name) if is_pooled else name
 
 
 def _within(cut: Cut, epoch: tuple[float, float] | None) -> Cut:

@@ -39,6 +39,8 @@ def reading(kind: str) -> Iterator[None]:
 def _explain(error: Exception, kind: str) -> str:
     text = " ".join(str(error).split())
     if isinstance(error, MemoryError):
+        if "would need" in text:
+            return text
         return "The file cannot be read: it needs more memory than is free."
     if isinstance(error, PermissionError):
         return f"The file cannot be read: there is no permission for {error.filename}."

@@ -1,16 +1,20 @@
 """Find the recordings among the files and folders that a command was given."""
 
+import filecmp
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .._sensors.names import listed
 from .._utils.warnings import collect_warnings, warn
 from .bids import find_sidecars, identify, is_root
+from .event_files import find_event_files
 from .faults import reading
 from .formats.catalogue import FOLDERS, match_format
+from .formats.edf import holds_only_annotations
 from .formats.table import holds_data
 from .options import ReadingOptions
 from .reading import read_recording
@@ -44,7 +48,7 @@ def find_files(
         else:
             kind = "recordings" if is_rest else "averages or epochs, and no recordings"
             raise FileNotFoundError(f"The folder {given} holds no {kind}.")
-    chosen = _without_parts(list(files))
+    chosen = _without_annotations(_without_parts(list(files)))
     chosen = chosen if task is None else _of_task(chosen, task)
     searched = [file for file in chosen if stage is not None or not files[file]]
     kept = choose_stage(searched, stage)
@@ -78,7 +82,33 @@ def files_read(path: Path) -> list[Path]:
     # The parts of a large FIF file have a number after, or in, the first one's name.
     starts = (f"{stem}.", f"{stem}-", stem.partition("_split-")[0] + "_split-")
     own = [p for p in beside if p != path and p.name.startswith(starts) and p.is_file()]
-    return [path, *own, *find_sidecars(path).values()]
+    found = [*_pointed_to(path), *find_sidecars(path).values(), *find_event_files(path)]
+    return list(dict.fromkeys([path, *own, *found]))
+
+
+def find_copies(files: Sequence[Path]) -> list[list[Path]]:
+    """Return the groups of recordings whose samples are the same bytes."""
+    alike = defaultdict(list)
+    for file in filter(Path.is_file, files):
+        with suppress(OSError):
+            data = max([file, *_pointed_to(file)], key=os.path.getsize)
+            with data.open("rb") as stream:
+                stream.seek((size := os.path.getsize(data)) // 2)
+                alike[size, hash(stream.read(4096))].append((file, data))
+    groups = (
+        [file for file, data in own if filecmp.cmp(data, own[0][1], shallow=False)]
+        for own in alike.values()
+        if len(own) > 1
+    )
+    return [group for group in groups if len(group) > 1]
+
+
+def _pointed_to(path: Path) -> list[Path]:
+    """Return the files that a header names. A fault shows when it is read."""
+    kind = match_format(path)
+    with suppress(Exception), collect_warnings():
+        return kind.parts(path) if kind and kind.parts else []
+    return []
 
 
 def content_of(path: Path) -> str | None:
@@ -159,6 +189,21 @@ def _walk(folder: Path) -> Iterator[Path]:
             yield entry
         elif entry.resolve() not in (folder.resolve(), *folder.resolve().parents):
             yield from _walk(entry)
+
+
+def _without_annotations(files: list[Path]) -> list[Path]:
+    """Leave out the files of annotations, which are read with their recordings."""
+    notes = list(filter(holds_only_annotations, files))
+    if not notes or not (kept := [file for file in files if file not in notes]):
+        return files
+    used = {one for file in kept for one in find_event_files(file)}
+    if strays := [file.name for file in notes if file not in used]:
+        warn(
+            f"Not mapped, as they hold only annotations: {listed(strays)}. One that is "
+            "named as its recording with -annotations added is read with it, as is "
+            "that of `events`."
+        )
+    return kept
 
 
 def _without_parts(files: list[Path]) -> list[Path]:

@@ -17,7 +17,7 @@ from .._utils.warnings import collect_warnings, warn
 from .conditions import Conditions
 from .options import ReadingOptions
 from .record import FileError
-from .selection import Tally
+from .selection import ALL, Tally
 from .states import States
 
 _FINDING = ("task", "stage")  # options that choose among files
@@ -44,8 +44,9 @@ def read_eeg(
     conditions : str | list of str | None
         The averages, events, bins or states to read. By default all are.
     **options
-        ``montage``, ``filter``, ``reject``, ``epoch``, ``sfreq``, ``start``,
-        ``file_unit`` and ``trials``, as in :func:`run_erp_study`.
+        ``montage``, ``filter``, ``reject``, ``bads``, ``events``, ``crop``,
+        ``epoch``, ``sfreq``, ``start``, ``file_unit`` and ``trials``, as in
+        :func:`run_erp_study`.
 
     Returns
     -------
@@ -63,16 +64,21 @@ def read_eeg(
     if unknown := [name for name in options if name not in known]:
         raise TypeError(f"There is no option {unknown[0]!r}, only {', '.join(known)}.")
     given = ReadingOptions(**{n: coerce(n, v, hints[n]) for n, v in options.items()})
-    given.check_reading()
+    given.check_reading(kind == "rest")
     is_one = isinstance(fname, str | PathLike)
     paths = [*map(Path, coerce("fname", [fname] if is_one else fname, tuple[str, ...]))]
     if not paths:
         raise ValueError("fname is empty.")
+    if given.events is not None and len(paths) > 1:
+        raise ValueError(
+            "`events` holds the events of one file, and there are several."
+        )
     wanted = coerce("conditions", conditions, tuple[str, ...])
     if kind == "rest":
         states = States(paths, given, wanted)
-        data = {name: states.data(name) for name in wanted or states.names or ["all"]}
-        tell_left_out({name: states.tally(name) for name in data}, " s")
+        chosen = {name or ALL: name for name in wanted or states.names or [""]}
+        data = {name: states.data(own) for name, own in chosen.items()}
+        tell_left_out({name: states.tally(own) for name, own in chosen.items()}, " s")
         return data
     file = Conditions(paths, given)
     read = file.average if kind == "averages" else file.epochs

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from .._utils.options import option
@@ -37,10 +38,28 @@ class ReadingOptions:
         "more than this many microvolts.",
         metavar="UV",
     )
+    bads: tuple[str, ...] = option(
+        (),
+        "Electrodes to leave out of all recordings. A column of the design named bad "
+        "does that for one.",
+        "--bad",
+        metavar="NAME",
+    )
+    events: Path | None = option(
+        None,
+        "A table, or an EDF+ of annotations, with more events or the sleep stages of "
+        "one recording. A file such as night-Hypnogram.edf beside it is found.",
+    )
+    crop: tuple[float, float] | None = option(
+        None,
+        "Use only these times of continuous data, in s from their first sample.",
+        metavar="START STOP",
+    )
     epoch: tuple[float, float] | None = option(
         None,
         "The times in s to cut around each event of continuous data. By default they "
-        "are -0.2 to 0.5, or as far as the analysis needs.",
+        "are -0.2 to 0.5, or as far as the analysis needs. At rest, the times to map "
+        "around each marker that is named as a condition.",
         metavar="START STOP",
     )
     sfreq: float | None = option(
@@ -61,8 +80,13 @@ class ReadingOptions:
         metavar="N",
     )
 
-    def check_reading(self) -> None:
-        """Refuse values that no file could be read with."""
+    def check_reading(self, is_rest: bool) -> None:
+        """Refuse values that no file could be read with, or that could not act."""
+        for name in ("start", "trials") if is_rest else ():
+            if getattr(self, name) is not None:
+                raise ValueError(f"`{name}` has no bearing on rhythms. Leave it out.")
+        if self.crop is not None and not 0 <= self.crop[0] < self.crop[1]:
+            raise ValueError(f"`crop` must be times in s, in order, got {self.crop}.")
         for name in ("reject", "sfreq", "trials"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
@@ -73,7 +97,8 @@ class ReadingOptions:
             )
         if self.start is not None and not abs(self.start) < 20:
             raise ValueError(f"`start` is in s, such as -0.2, got {self.start:g}.")
-        if self.epoch is not None and not -50 < self.epoch[0] < self.epoch[1] < 50:
+        most = math.inf if is_rest else 50  # beyond which a trial's times are in ms
+        if self.epoch is not None and not -most < self.epoch[0] < self.epoch[1] < most:
             raise ValueError(f"`epoch` must be times in s, in order, got {self.epoch}.")
         if self.filter is not None:
             low, high = self.filter

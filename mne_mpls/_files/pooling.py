@@ -6,6 +6,8 @@ import mne
 import numpy as np
 
 from .._sensors.recording import Container, bad_spans
+from .._utils.checks import check_memory
+from .assembling import concatenate
 from .channels import align_channels
 
 
@@ -18,6 +20,15 @@ def share_channels(insts: Sequence[Container]) -> list[Container]:
             one.load_data()
         one.pick(list(names), verbose="warning").rename_channels(names)
     return list(insts)
+
+
+def check_epochs_fit(count: int, info: mne.Info, n_times: int) -> None:
+    """Refuse epochs that would not fit in memory, with the copies that are made."""
+    check_memory(
+        3.0 * count * len(info.ch_names) * n_times,
+        f"{count} epochs of {len(info.ch_names)} channels and {n_times} samples",
+        "Use fewer of them with `crop` or `conditions`, or resample the data.",
+    )
 
 
 def as_epochs(
@@ -61,12 +72,7 @@ def pool_continuous(parts: list[mne.io.BaseRaw]) -> mne.io.BaseRaw:
         cuts += [(offset, offset, "EDGE")] * bool(offset)
         cuts += [(offset + a, offset + b, text) for a, b, text in bad_spans(one)]
         offset += one.n_times
-    bare = [one.set_annotations(None) for one in parts]
-    try:
-        pooled = mne.concatenate_raws([one.copy() for one in bare], verbose="error")
-    except ValueError:  # their formats or calibrations differ, so they must be loaded
-        data = np.hstack([one.get_data() for one in bare])
-        pooled = mne.io.RawArray(data, parts[0].info, verbose="error")
+    pooled = concatenate(parts)
     begins, ends, texts = zip(*cuts, strict=True)
     onsets = np.divide(begins, sfreq) + pooled.first_time
     pooled.annotations.append(onsets, np.subtract(ends, begins) / sfreq, texts)

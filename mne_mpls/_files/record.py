@@ -1,7 +1,7 @@
 """What every format's reader gives: the same facts, whatever the file."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
@@ -13,6 +13,9 @@ CONTINUOUS, EPOCHS, AVERAGES = "continuous", "epochs", "averages"
 # Why trials are left out.
 MARKED = "marked as bad"
 BROKEN = "across a break"
+NO_SIGNAL = "with no signal"
+NOT_CHOSEN = "outside the times that were chosen"
+DROPOUT = "BAD_no_signal"  # the annotation of continuous data for that
 
 
 class FileError(ValueError):
@@ -65,6 +68,14 @@ class Average:
 
 
 @dataclass(frozen=True)
+class Unit:
+    """What is said of a channel's unit, and what the reader took it for."""
+
+    stated: tuple[str, ...]  # by the file, and then by its sidecar
+    applied: float  # volts
+
+
+@dataclass(frozen=True)
 class Recording:
     """A file's content: continuous data, epochs or averages, and only one of them."""
 
@@ -78,12 +89,26 @@ class Recording:
     pauses: tuple[
         tuple[float, float], ...
     ] = ()  # each one's time in the data, and length
+    units: tuple[Unit, ...] = ()  # of each channel, where the format leaves doubt
+    omitted: tuple[str, ...] = ()  # the file's channels that were not read
+    beside: tuple[Path, ...] = ()  # the files that events were added from
+    steps: tuple[str, ...] = ()  # what was done to it, as sentences of a methods text
+    hint: str = ""  # why few data may be left
+
+    def after(self, step: str) -> "Recording":
+        """Return the recording with one more step on record."""
+        return replace(self, steps=(*self.steps, step))
 
     @property
     def infos(self) -> list[mne.Info]:
         """The descriptions of its channels, which a sidecar may add to."""
         held = [self.raw, self.epochs, *(one.evoked for one in self.averages)]
         return [one.info for one in held if one is not None]
+
+
+def hints(recordings: Iterable[Recording]) -> str:
+    """Return what to add to an error that says that no data are left."""
+    return "".join(f" {one.hint}" for one in recordings if one.hint)
 
 
 def make_average(

@@ -20,7 +20,7 @@ _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
-_LEGACY = {
+LEGACY = {
     "cp1252": "Western European",
     "mac_roman": "Macintosh",
     "cp850": "MS-DOS",
@@ -34,6 +34,7 @@ _BOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?", re.ASCII)
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "[]"})
 _COMMENT = re.compile(r"^\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")  # but no error of Excel's
+_LAST_HEADER = 100  # the line down to which a header is sought
 _SAVE = "Save it as CSV UTF-8 or as XLSX."
 
 
@@ -54,6 +55,40 @@ def read_cells(path: Path, expected: Collection[str]) -> Iterator[Cells]:
             yield [[clean(cell) for cell in row] for row in rows]
         except csv.Error as error:
             raise FileError(f"{path} is not a table ({error}). {_SAVE}") from None
+
+
+def read_records(path: Path, needed: re.Pattern) -> list[dict[str, str]] | None:
+    """Return the rows by their headings, of which one must match, or else None.
+
+    Missing values are left out, and the empty heading has the number of the line.
+    """
+    tables = list(read_cells(path, ("µV",)))
+    if not any(any(row) for cells in tables for row in cells):
+        return []
+    headers = [
+        (cells, at, header)
+        for cells in tables
+        for at, row in enumerate(cells[:_LAST_HEADER])
+        for header in [[cell.lower().replace(" ", "_") for cell in row]]
+        if any(map(needed.fullmatch, header))
+    ]
+    if not headers:
+        return None
+    # A title may hold the word too, but the rows under it are not as long as it is.
+    cells, at, header = max(
+        headers,
+        key=lambda one: sum(len(row) == len(one[2]) for row in one[0][one[1] :]),
+    )
+    rows = []
+    for line, own in enumerate(cells[at + 1 :], at + 2):
+        if any(own[len(header) :]):
+            raise FileError(
+                f"Line {line} of {path.name} has more cells than the header."
+            )
+        if any(own) and own != cells[at] and not _COMMENT.match(own[0]):
+            pairs = zip(header, own, strict=False)
+            rows.append({n: v for n, v in pairs if not is_missing(v)} | {"": str(line)})
+    return rows
 
 
 def read_rows(path: Path) -> Rows:
@@ -207,7 +242,7 @@ def _decode(path: Path, content: bytes, expected: Collection[str]) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        texts = {name: content.decode(name, "replace") for name in _LEGACY}
+        texts = {name: content.decode(name, "replace") for name in LEGACY}
     encoding = max(
         texts,
         key=lambda name: (
@@ -217,6 +252,6 @@ def _decode(path: Path, content: bytes, expected: Collection[str]) -> str:
     )
     warn(
         f"{path.name} does not say what its encoding is, and was read as "
-        f"{_LEGACY[encoding]} text. If names look wrong, save it as CSV UTF-8."
+        f"{LEGACY[encoding]} text. If names look wrong, save it as CSV UTF-8."
     )
     return texts[encoding]

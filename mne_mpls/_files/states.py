@@ -1,8 +1,7 @@
 """Ongoing EEG by the states that a recording names, pooled over its runs."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +11,23 @@ import numpy as np
 
 from .._sensors.names import listed
 from .._sensors.recording import bad_spans, outside, read, split, to_sample
-from .channels import scalp_rows
-from .cleaning import Size, band_pass, describe_cleaning, doubt_cleaning, judge, measure
-from .events import IN_BAD_SPAN, named_events
+from .._utils.warnings import warn
+from .activities import activity_of, activity_times, is_change, is_eyes
+from .channels import electrode_rows
+from .cleaning import (
+    Size,
+    clean,
+    describe_rejection,
+    doubt_cleaning,
+    judge,
+    measure,
+    without_loose,
+)
+from .events import all_events, limits_of, lost_spans, named_events
 from .options import ReadingOptions
-from .pooling import as_epochs, pool_continuous, pool_epochs
+from .pooling import as_epochs, check_epochs_fit, pool_continuous, pool_epochs
 from .reading import read_runs
-from .record import Event, FileError, Recording, Trial
+from .record import Event, FileError, Recording, Trial, hints
 from .selection import ALL, Selector, Tally, add_up
 
 Spans = list[tuple[int, int]]
@@ -27,7 +36,6 @@ _SEGMENT = 4.0  # s, of a spectrum, where the data have stretches as long
 _SHORTEST = 1.0  # s, of a shorter segment, and of a piece that is rejected
 _LASTING = 2.0  # s: a briefer annotation is a stimulus, and no state
 _LEAST = 8.0  # s of a state in all
-_EYES = re.compile(r"(?i)(.*/)?\W*(eyes?[\W_]*(open|clos|shut)\w*|e[oc])\W*")
 
 
 @dataclass(frozen=True)
@@ -43,48 +51,77 @@ class _Run:
     def __init__(self, recording: Recording, options: ReadingOptions) -> None:
         if recording.averages:
             raise FileError("This file holds averages. Map it with mne-mpls erp.")
-        self.file, self._options = recording, options
-        self.info = recording.infos[0]
+        if options.epoch is not None and recording.raw is None:
+            raise FileError(
+                "`epoch` needs continuous data, and this file is cut already."
+            )
+        self.recording, self._options = clean(recording, options), options
+        self.info = self.recording.infos[0]
         self.sfreq, self.events = self.info["sfreq"], []
-        if (raw := recording.raw) is not None:
-            self.n_times = raw.n_times
-            self.events = sorted(named_events(recording, raw), key=lambda e: e.onset)
+        if (raw := self.recording.raw) is not None:
+            self.n_times, self.limits = raw.n_times, limits_of(raw, options.crop)
+            find = named_events if options.epoch is None else all_events
+            self.events = sorted(find(self.recording, raw), key=lambda e: e.onset)
             self.items = [Trial((event.name,), event.tags) for event in self.events]
-        elif (epochs := recording.epochs) is not None:
+            self._step = round(_SHORTEST * self.sfreq) or 1
+        elif (epochs := self.recording.epochs) is not None:
             self.n_times = len(epochs.trials) * epochs.n_times
+            self.limits, self._step = (0, self.n_times), epochs.n_times
             self.items = list(epochs.trials)
+        if options.reject is not None:
+            pieces = list(split(self.sift(self.spans(None), False).spans, self._step))
+            self.recording = without_loose(
+                self.recording, pieces, lambda span: self.read(*span), options
+            )
 
-    @cached_property
-    def recording(self) -> Recording:
-        return band_pass(self.file, self._options)
-
-    def spans(self, chosen: list[int] | None, ends: set[int]) -> Spans:
+    def spans(self, chosen: list[int] | None, ends: Collection[int] = ()) -> Spans:
         """Return some items' samples. A marker lasts until the next of ``ends``."""
-        if (epochs := self.file.epochs) is not None:
+        if (epochs := self.recording.epochs) is not None:
             own = range(len(self.items)) if chosen is None else chosen
             return [(i * epochs.n_times, (i + 1) * epochs.n_times) for i in own]
         if chosen is None:
-            return [(0, self.n_times)]
-        spans, stops = [], np.array([self.events[i].onset for i in sorted(ends)])
-        for event in (self.events[i] for i in chosen):
-            stop = event.onset + event.duration
-            if self.is_marker(event):
+            return [self.limits]
+        times, stops = [], np.array([self.events[i].onset for i in ends])
+        events, epoch = [self.events[i] for i in chosen], self._options.epoch
+        for event in events:
+            start, stop = event.onset, event.onset + event.duration
+            if epoch is not None:
+                start, stop = start + epoch[0], start + epoch[1]
+            elif self.is_marker(event):
                 stop = stops[stops > stop].min(initial=self.n_times / self.sfreq)
-            spans.append(
-                (to_sample(event.onset, self.sfreq), to_sample(stop, self.sfreq))
-            )
-        return outside(outside(spans, 0, self.n_times), 0, self.n_times)
+            times.append((start, stop))
+        # The eyes may be closed during an activity, and that is no rest either.
+        is_rest = epoch is None and all(map(is_eyes, {one.name for one in events}))
+        busy = activity_times(self.events) if is_rest else []
+        gaps = outside(self._samples(times), *self.limits) + self._samples(busy)
+        return outside(gaps, *self.limits)
+
+    def markers_in(self, spans: Spans, own: Collection[int]) -> set[str]:
+        """Return the names of the other events that begin within some spans."""
+        begins, ends = np.reshape(spans, (-1, 2)).T
+        return {
+            event.name
+            for i, event in enumerate(self.events)
+            if i not in own
+            for at in [to_sample(event.onset, self.sfreq)]
+            if ((begins < at) & (at < ends)).any()
+        }
+
+    def _samples(self, times: Sequence[tuple[float, float]]) -> Spans:
+        return [(to_sample(a, self.sfreq), to_sample(b, self.sfreq)) for a, b in times]
 
     def is_marker(self, event: Event) -> bool:
         return event.duration * self.sfreq < 1.5
 
     def sift(self, spans: Spans, must_read: bool) -> _Part:
         """Leave out what is marked as bad, and what is too large."""
-        left_out, sizes, epochs = Counter[str](), list[Size](), self.file.epochs
+        left_out, sizes, epochs = Counter[str](), list[Size](), self.recording.epochs
         if epochs is None:
-            cuts = [span[:2] for span in bad_spans(self.file.raw)]
-            good = [one for span in spans for one in outside(cuts, *span)]
-            left_out[IN_BAD_SPAN] = _length(spans) - _length(good)
+            good = spans
+            for why, cuts in lost_spans(self.recording.raw).items():
+                before = _length(good)
+                good = [one for span in good for one in outside(cuts, *span)]
+                left_out[why] = before - _length(good)
         else:
             faults = [self.items[start // epochs.n_times].fault for start, _ in spans]
             left_out.update(fault for fault in faults if fault)
@@ -92,12 +129,12 @@ class _Run:
             good = [span for span, why in zip(spans, faults, strict=True) if not why]
         if not must_read:
             return _Part(good, left_out, sizes)
-        rows, cuts = scalp_rows(self.info), []
-        step = round(_SHORTEST * self.sfreq) or 1 if epochs is None else epochs.n_times
+        rows, cuts, step = electrode_rows(self.info), [], self._step
+        names = [self.info.ch_names[i] for i in rows]
         for start, stop in split(good, 16 * step):
             data = self.read(start, stop)[rows]
             for begin, end in split([(start, stop)], step):
-                size = measure(data[:, begin - start : end - start])
+                size = measure(data[:, begin - start : end - start], names)
                 if fault := judge(size, self._options):
                     cuts.append((begin, end))
                     left_out[fault] += end - begin
@@ -132,6 +169,7 @@ class _Run:
             if epochs.original is not None:
                 return epochs.original[[start // size for start, _ in spans]]
             tmin = epochs.tmin or 0.0
+        check_epochs_fit(_length(spans) // size, self.info, size)
         data = [self.read(a, b) for a, b in split(spans, size) if b - a == size]
         return as_epochs(data, self.recording.infos[0], tmin)
 
@@ -156,24 +194,31 @@ class States:
         self._places = [(run, i) for run in self._runs for i in range(len(run.items))]
         self._selector = Selector([run.items[i] for run, i in self._places])
         self._parts: dict[str, tuple[bool, list[_Part]]] = {}
-        self.infos, self.known = [run.info for run in self._runs], self._selector.names
-        self._is_continuous = all(r.file.raw is not None for r in self._runs)
-        eyes = [name for name in self.known if _EYES.fullmatch(name)]
-        self._eyes = eyes if len(eyes) > 1 else []
+        self.recordings = [run.recording for run in self._runs]
+        self.known = self._selector.names
+        self._is_continuous = all(one.raw is not None for one in self.recordings)
+        self._has_activity = any(map(activity_of, self.known))
+        eyes = list(filter(is_eyes, self.known))
+        self._eyes = eyes if len(eyes) > 1 or self._has_activity else []
         self._ends = [name for name in [*together, *self._eyes] if name != ALL]
 
     @cached_property
     def names(self) -> list[str]:
-        """Two or more lasting states that cover most of the data, or else none."""
+        """The lasting states, if they cover most data or set rest apart from others."""
+        if self._options.epoch is not None:
+            return []
         seconds = {name: self._seconds(name) for name in self.known if self.lasts(name)}
         seconds = {name: own for name, own in seconds.items() if own >= _LEAST}
-        is_most = sum(seconds.values()) > self._seconds("") / 2
-        return list(seconds) if len(seconds) > 1 and is_most else []
+        is_most = len(seconds) > 1 and sum(seconds.values()) > self._seconds("") / 2
+        is_routine = self._has_activity and any(map(is_eyes, seconds))
+        is_scored = any(one.beside for one in self.recordings) and len(seconds) > 1
+        return list(seconds) if is_most or is_routine or is_scored else []
 
     def lasts(self, name: str) -> bool:
         """Tell whether a name is that of spans or epochs, and not of brief events."""
         return self.find(name) is not None and all(
             not run.events
+            or self._options.epoch is not None
             or self.find(name) in self._eyes
             or np.median([run.events[i].duration for i in chosen]) >= _LASTING
             for run, chosen in self._split(name)
@@ -232,11 +277,23 @@ class States:
         if not (tally := self.tally(name)).used:
             what = f"The state {name!r}" if name else "The recording"
             reasons = tally.reasons(" s") or "it has no duration"
-            raise ValueError(f"{what} is too short, or has no good data: {reasons}.")
+            raise ValueError(
+                f"{what} is too short, or has no good data: {reasons}."
+                + hints(self.recordings)
+            )
+        self._selector.tell_spellings(name)
+        self._tell_crossed(name)
 
     def steps(self, name: str = "") -> list[str]:
         """Return sentences on what is done to the data."""
-        steps = describe_cleaning(
+        steps = list(dict.fromkeys(s for one in self.recordings for s in one.steps))
+        if (epoch := self._options.epoch) is not None:
+            steps.append(
+                "The data from {:g} to {:g} s after each marker were used.".format(
+                    *epoch
+                )
+            )
+        steps += describe_rejection(
             self._options, "Seconds" if self._is_continuous else "Epochs"
         )
         size = self._segment(self._sift(name, self._options.reject is not None))
@@ -247,22 +304,49 @@ class States:
             )
         return steps + ["Runs were pooled."] * (len(self._runs) > 1)
 
+    def _tell_crossed(self, name: str) -> None:
+        """Name the markers within a state whose end the file does not give."""
+        if name == ALL or self._options.epoch is not None or (not name and self.names):
+            return
+        crossed: set[str] = set()
+        own = self._split(name) if name else [(run, []) for run in self._runs]
+        for (run, chosen), spans in zip(own, self._spans(name), strict=True):
+            if not name or any(
+                run.is_marker(run.events[i]) for i in chosen if run.events
+            ):
+                crossed |= run.markers_in(spans, set(chosen))
+        if crossed:
+            what = (
+                f"The state {name!r}" if name else "The recording is mapped whole, and"
+            )
+            warn(
+                f"{what} runs across the markers {listed(sorted(crossed), 12)}. If one "
+                "of them begins something else, name it among `conditions`, or choose "
+                "the times with `crop`."
+            )
+
     def _split(self, name: str) -> list[tuple[_Run, list[int]]]:
         places = [self._places[i] for i in self._selector.select(name)]
         return [(run, [i for own, i in places if own is run]) for run in self._runs]
 
     def _spans(self, name: str) -> list[Spans]:
         if not name or (name == ALL and ALL not in self.known):
-            return [run.spans(None, set()) for run in self._runs]
+            if self._options.epoch is not None:
+                raise ValueError(
+                    "`epoch` counts from a marker, so name one in `conditions`. The "
+                    f"file has: {listed(self.known, 20)}. For a plain range of times, "
+                    "use `crop`."
+                )
+            return [run.spans(None) for run in self._runs]
         if self.find(name) is None:
             raise ValueError(
                 f"There is no state {name!r}. The file has: {listed(self.known, 20)}."
             )
         # A marker whose counterpart is not known lasts until any other.
         others = [one for one in self._ends if self._split(one) != self._split(name)]
-        ends = [self._split(one) for one in [name, *others] if others] or [
-            self._split(ALL)
-        ]
+        others += [name] * (self.find(name) in self._eyes)
+        changes = [name, *others, *filter(is_change, self.known)]
+        ends = [self._split(one) for one in (changes if others else [ALL])]
         return [
             run.spans(chosen, {i for own in ends for i in own[k][1]})
             for k, (run, chosen) in enumerate(self._split(name))
@@ -286,10 +370,11 @@ class States:
         if not len(lengths):
             return usual
         if not self._is_continuous:
-            return min(r.file.epochs.n_times for r in self._runs if r.file.epochs)
+            return min(one.epochs.n_times for one in self.recordings if one.epochs)
         total = lengths.sum()
         is_usual = 2 * lengths[lengths >= usual].sum() >= total
-        if is_usual or not self._fit or total < _LEAST * sfreq:
+        is_chosen = self._options.epoch or self._options.crop
+        if is_usual or not self._fit or (total < _LEAST * sfreq and not is_chosen):
             return usual
         # The longest segment that keeps nearly as much of the data as any does.
         least = round(_SHORTEST * sfreq)

@@ -3,10 +3,8 @@
 Each recording has a folder of its own, which counts once its record is there.
 """
 
-import hashlib
 import json
 import os
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -16,8 +14,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from .._sensors.names import listed
+from .._utils.warnings import warn
 from .group_records import GroupRecord
 from .layout import (
+    FIGURES,
     GROUP,
     INPUTS,
     MAPS,
@@ -39,23 +40,46 @@ from .ledger import Ledger, in_the_way
 from .records import RecordingRecord
 
 _SUMMARIES = (SETTINGS, REPORT, METHODS, INPUTS, PEAKS, REGIONS, SOURCES, PLACES)
+_LOCK = ".mpls-lock"
 
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Keep other runs out of a folder."""
-    digest = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
-    lock = FileLock(Path(tempfile.gettempdir()) / f"mne-mpls-{digest}.lock", 0)
+    """Keep other runs out of a folder, by a lock in it that every machine sees."""
+    made = [one for one in (path, *path.absolute().parents) if not one.exists()]
+    path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path / _LOCK, 0)
     try:
         lock.acquire()
     except Timeout:
         raise RuntimeError(f"Another run is writing to {path}.") from None
+    except NotImplementedError:  # as on some clusters' file systems
+        warn(f"{path} cannot be locked. See that no other run writes to it.")
     try:
         yield
     finally:
+        with suppress(OSError):  # while it is held, so that it is never another's
+            os.unlink(lock.lock_file)
         lock.release()
         with suppress(OSError):
-            os.unlink(lock.lock_file)
+            for folder in made:  # if nothing came of the run
+                folder.rmdir()
+
+
+def missing_parts(path: Path, settings: Settings) -> list[str]:
+    """Return the results of a finished run that are no longer in its folder."""
+    names = [f"{one.folder}/{RECORD}" for one in settings.recordings]
+    with suppress(FileExistsError):  # a run names a ledger that is not ours
+        names += Ledger(path).names()
+    for record in (name for name in names.copy() if name.endswith(RECORD)):
+        with suppress(OSError, ValueError, KeyError):
+            files = json.loads((path / record).read_bytes())["files"]
+            names += [record.removesuffix(RECORD) + name for name in files]
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if not name.startswith(FIGURES) and not (path / name).exists()
+    ]
 
 
 class Folder:
@@ -69,6 +93,10 @@ class Folder:
     @contextmanager
     def claim(self, names: Collection[str]) -> Iterator[None]:
         """Keep other runs out, if the recordings' folders ``names`` may be written."""
+        paths = (self.path, *self.path.absolute().parents)
+        nearest = next(path for path in paths if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise PermissionError(f"{nearest} is not a folder that can be written to.")
         with locked(self.path):
             self._places = {f"{MAPS}/{name}" for name in names}
             self._check_way()
@@ -98,6 +126,13 @@ class Folder:
         described = to_json(vars(record) | dict(files=sorted(files)))
         self._ledger.write_folder(place, files | {RECORD: described})
 
+    def discard(self, name: str) -> None:
+        """Remove the earlier result of a recording that now fails."""
+        names = self._ledger.names(f"{MAPS}/{name}")
+        if self._continues and any((self.path / one).exists() for one in names):
+            self._begin()
+            self._ledger.remove(names)
+
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
         """Write a file, all of it or nothing."""
         self._begin()
@@ -114,10 +149,6 @@ class Folder:
 
     def _check_way(self) -> None:
         """Name what is in the way now, and not after hours of work."""
-        paths = (self.path, *self.path.absolute().parents)
-        nearest = next(path for path in paths if path.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise PermissionError(f"{nearest} is not a folder that can be written to.")
         read_settings(self.path)  # refuses a later format
         self._ledger.check(_SUMMARIES)
         for place in (MAPS, GROUP, *self._places):
@@ -144,6 +175,16 @@ class Folder:
         # Overwriting may be in the very command that was interrupted.
         is_open = status == "running" or (status == "partial" and not self._overwrite)
         self._continues = is_open and not changed
+        missing = []
+        if earlier is not None and status == "complete" and not self._overwrite:
+            missing = missing_parts(self.path, earlier)
+            is_same = not changed and all(
+                getattr(earlier, name) == getattr(self.settings, name)
+                for name in ("inputs", "design", "format_version")
+            )
+            self._continues = bool(missing) and is_same
+        elif earlier is None and stored:
+            missing = [SETTINGS]
         if self._overwrite or (self._continues and stored <= set(self._places)):
             return
         if is_open:
@@ -153,17 +194,18 @@ class Folder:
                 "command to continue it, set `overwrite`, or choose another `out`."
             )
         if stored or earlier is not None:
+            lacks = f", and lacks {listed(missing)}" * bool(missing)
             raise FileExistsError(
-                f"{self.path} already holds results. Set `overwrite` to replace them, "
-                "or choose another `out`."
+                f"{self.path} already holds results{lacks}. Set `overwrite` to replace "
+                "them, or choose another `out`."
             )
 
     def _begin(self) -> None:
-        """Clear what is to be replaced, in an order that can be interrupted."""
+        """Mark the folder as unfinished, and only then clear what is to be replaced."""
         if self._has_begun:
             return
         self._has_begun = True
-        self.path.mkdir(parents=True, exist_ok=True)
+        self.write(SETTINGS, [to_json(replace(self.settings, status="running"))])
         kept = set(self._places if self._continues else ())
         self._ledger.remove(
             name
@@ -171,7 +213,6 @@ class Folder:
             if name != SETTINGS and name.rpartition("/")[0] not in kept
         )
         self._ledger.tidy()
-        self.write(SETTINGS, [to_json(replace(self.settings, status="running"))])
 
 
 def _changes(earlier: Settings, now: Settings) -> list[str]:

@@ -52,12 +52,13 @@ class Ledger:
         path = self.root / name
         if name not in self._digests or path.is_symlink() or not path.is_file():
             return False
-        return _digest(path) in self._digests[name]
+        return digest_of(path) in self._digests[name]
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse to go on if a file of the user's has one of these names."""
         for name in names:
             if os.path.lexists(self.root / name) and not self.owns(name):
+                self._check_saved()
                 raise in_the_way(self.root / name, name in self._digests)
 
     def write(self, name: str, chunks: Iterable[bytes]) -> None:
@@ -68,7 +69,7 @@ class Ledger:
         try:
             with draft.open("wb") as file:
                 file.writelines(chunks)
-            self._enter({name: _digest(draft)})
+            self._enter({name: digest_of(draft)})
             _move(draft, self.root / name)
         finally:
             draft.unlink(missing_ok=True)
@@ -83,7 +84,7 @@ class Ledger:
         try:
             for name, content in files.items():
                 (draft / name).write_bytes(content)
-            self._enter({names[name]: _digest(draft / name) for name in names})
+            self._enter({names[name]: digest_of(draft / name) for name in names})
             self.remove(self.names(place))
             if not target.exists():
                 _move(draft, target)
@@ -115,8 +116,17 @@ class Ledger:
                 del self._digests[name]
                 self._folders[_parent(name)].remove(name)
             elif len(digests) > 1 and self.owns(name):
-                self._digests[name] = {_digest(path)}
+                self._digests[name] = {digest_of(path)}
         self._save()
+
+    def _check_saved(self) -> None:
+        settings = None if self._is_saved else read_settings(self.root)
+        if settings is not None and settings.format_version > 1:
+            raise FileExistsError(
+                f"{self.root / LEDGER} is missing, so the results in the folder cannot "
+                "be told from files of your own. Delete the folder, or choose another "
+                "`out`."
+            )
 
     def _add(self, name: str, digest: str) -> None:
         self._digests[name].add(digest)
@@ -168,10 +178,11 @@ def _of_version_1(root: Path) -> list[tuple[str, str]]:
             place = record.parent.relative_to(root).as_posix()
             listed = [*json.loads(record.read_bytes())["files"], RECORD]
             names += [f"{place}/{name}" for name in listed]
-    return [(_digest(root / name), name) for name in names if (root / name).is_file()]
+    return [(digest_of(root / name), name) for name in names if (root / name).is_file()]
 
 
-def _digest(path: Path) -> str:
+def digest_of(path: Path) -> str:
+    """Return the SHA-256 digest of a file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

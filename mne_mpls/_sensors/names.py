@@ -1,6 +1,7 @@
 """What channels' labels say about their electrodes and references."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -26,6 +27,7 @@ _SYNONYMS = {
 }
 _SEPARATORS = re.compile(r"(?i:eeg)|[\s\-–−:_/.,;+#()\[\]]+")
 _DECORATION = re.compile(r"\d*|ref|raw|[uµ]v|ch(an(nel)?)?\d*", re.IGNORECASE)
+_INPUT = re.compile(r"(?i)(exg|aux|misc)\d*")
 _AUXILIARY = re.compile(
     r"""
     .*(eog|emg|ecg|ekg|eye|canth|chin|blink).*
@@ -90,12 +92,19 @@ def _read_labels(names: tuple[str, ...]) -> list[Label]:
     split = _without_inputs(_without_prefix([_words(name) for name in names]))
     firsts = {_key(words[0]) for words in split if words}
     numbered = [w for w in firsts - set(site_positions()) if _is_in_bank(w)]
-    # BioSemi's banks reuse names of the 10/20 system. EGI's one bank, E, does not.
-    has_banks = sum(word[0] not in "ef" for word in numbered) >= 3
+    banks = _find_banks(firsts, numbered)
     labels = [
-        _label(name, words, firsts, has_banks)
+        _label(name, words, firsts, banks)
         for name, words in zip(names, split, strict=True)
     ]
+    # An amplifier's word for any input means another sensor only beside electrodes.
+    if sum(x.is_site or _is_in_bank(x.electrode) for x in labels) < 4:
+        labels = [
+            replace(x, auxiliary=False)
+            if len(own) == 1 and _INPUT.fullmatch(own[0])
+            else x
+            for x, own in zip(labels, split, strict=True)
+        ]
     if set(numbered) <= {"e1", "e2"}:  # the eyes, in a sleep recording
         return [
             replace(x, auxiliary=x.auxiliary or x.electrode in numbered) for x in labels
@@ -103,12 +112,26 @@ def _read_labels(names: tuple[str, ...]) -> list[Label]:
     return labels
 
 
-def _label(name: str, words: list[str], firsts: set[str], has_banks: bool) -> Label:
+def _find_banks(firsts: set[str], numbered: list[str]) -> str:
+    """Return the letters under which inputs are numbered, and C3 is no 10/20 site."""
+    # BioSemi's banks reuse names of the 10/20 system. EGI's one bank, E, does not.
+    if sum(word[0] not in "ef" for word in numbered) < 3:
+        return ""
+    sites = firsts & set(site_positions()) - EARS
+    doubtful = sum(map(_is_in_bank, sites))
+    if len(sites) - doubtful < max(4, doubtful):
+        return "abcdefgh"
+    # Beside a 10/20 cap, the spare inputs have the numbers after the electrodes'.
+    low = Counter(word[0] for word in numbered if int(word[1:]) <= 12)
+    return "".join(letter for letter, count in low.items() if count >= 3)
+
+
+def _label(name: str, words: list[str], firsts: set[str], banks: str) -> Label:
     keys = [_key(word) for word in words]
     auxiliary = any(map(_is_auxiliary, keys))
     if not keys or not (_is_site(keys[0]) or keys[0][-1].isdigit()):
         return Label(name.lower(), (), False, auxiliary, (name,))
-    is_site = _is_site(keys[0]) and not (has_banks and _is_in_bank(keys[0]))
+    is_site = _is_site(keys[0]) and not (keys[0][0] in banks and _is_in_bank(keys[0]))
     # After an unknown word, another may be anything, unless it is an electrode too.
     stem = keys[0].rstrip("0123456789")
     if not is_site and not all(
@@ -141,15 +164,26 @@ def _unglue(word: str) -> list[str]:
 
 
 def _without_prefix(split: list[list[str]]) -> list[list[str]]:
-    """Drop each first word, if it is the second that tells the sites apart."""
-    first, second = (
+    """Drop the first words, if it is a later one that tells the sites apart."""
+    sites = [
         {_key(words[i]) for words in split if len(words) > i and _is_site(words[i])}
-        for i in (0, 1)
+        for i in range(max([2, *map(len, split)]))
+    ]
+    at = max(
+        range(1, len(sites)),
+        key=lambda i: len(sites[i]) >= max(map(len, sites[1:])) / 2,
     )
-    if len(second) < max(4, 3 * len(first)):
-        return split
+    if len(sites[at]) >= max(4, 3 * len(sites[0])):
+        return [
+            w[at:]
+            if len(w) > at and _is_site(w[at]) and not any(map(_is_other, w[:at]))
+            else w
+            for w in split
+        ]
+    # Nihon Kohden writes POL before any input that is not among its usual sites.
+    free = sites[1] - sites[0]
     return [
-        w[1:] if len(w) > 1 and _is_site(w[1]) and not _is_other(w[0]) else w
+        w[1:] if len(w) > 1 and _key(w[0]) == "pol" and _key(w[1]) in free else w
         for w in split
     ]
 
@@ -164,7 +198,6 @@ def _without_inputs(split: list[list[str]]) -> list[list[str]]:
 
 
 def _is_other(prefix: str) -> bool:
-    # Nihon Kohden's POL marks other sensors, unless it stands before all the sites.
     return _is_auxiliary(_key(prefix)) and _key(prefix) != "pol"
 
 

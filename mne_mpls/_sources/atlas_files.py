@@ -1,10 +1,13 @@
 """Read a user's atlas: a label image or a pair of annotations, with their names."""
 
 import csv
+import io
 import json
 import os
 import re
+import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,6 +24,15 @@ AtlasLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Mapping[str, Any]
 _IMAGE = re.compile(r"(?i)\.(nii(\.gz)?|mg[hz]|img|hdr)$")
 _SIDE = re.compile(r"(?<![^\W_])(lh|rh|left|right)(?![^\W_])")
 _TABLES = (".tsv", ".csv", ".xml", ".txt", ".nii.txt", "-labels.json", "_labels.txt")
+# Lancaster et al. 2007, Human Brain Mapping 28:1194, pooled over SPM and FSL.
+_TO_TALAIRACH = np.array(
+    [
+        [0.9357, 0.0029, -0.0072, -1.0423],
+        [-0.0065, 0.9396, -0.0726, -1.3940],
+        [0.0103, 0.0752, 0.8967, 3.6475],
+        [0, 0, 0, 1],
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -28,9 +40,8 @@ class LabelImage:
     """A number for each voxel, with 0 for no region."""
 
     numbers: np.ndarray
-    affine: np.ndarray
+    affine: np.ndarray  # to MNI space
     names: dict[int, str]
-    is_talairach: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,24 +78,61 @@ def read_atlas(
     return _from_image(path, None)
 
 
-def file_of(atlas: Any) -> Any:
-    """Return the file behind an image or nilearn's atlas, or else what was given."""
-    image = atlas.get("maps") if isinstance(atlas, Mapping) else atlas
-    return (image.get_filename() if isinstance(image, SpatialImage) else image) or atlas
+def files_of(atlas: str, folder: Path | None) -> list[Path]:
+    """Return the files that an atlas is read from, or would be if they were there."""
+    path = Path(atlas).expanduser()
+    with suppress(OSError, ValueError):  # which reading it tells of
+        path = path if path.is_file() else _find_annotation(atlas, folder)
+        if path.suffix == ".annot":
+            return _both_sides(path)
+    return [path, *(_tables_beside(path) if path.name else ())]
+
+
+def as_files(atlas: AtlasLike) -> dict[str, bytes]:
+    """Return an atlas in memory as files, of which the first is the one to open."""
+    found = read_atlas(atlas, None)
+    if not isinstance(found, LabelImage):
+        return {
+            f"{hemi}.atlas.annot": _as_annot(x)
+            for hemi, x in zip(HEMIS, found, strict=True)
+        }
+    image = atlas["maps"] if isinstance(atlas, Mapping) else atlas
+    file = image.get_filename() if isinstance(image, SpatialImage) else image
+    stem = _IMAGE.sub("", Path(file or "atlas").name)
+    table = io.StringIO()
+    csv.writer(table, delimiter="\t").writerows(
+        [("index", "name"), *found.names.items()]
+    )
+    return {
+        f"{stem}.nii": nib.Nifti1Image(found.numbers, found.affine).to_bytes(),
+        f"{stem}.tsv": table.getvalue().encode(),
+    }
+
+
+def _as_annot(half: Annotation) -> bytes:
+    codes = np.arange(1, len(half.names) + 1)
+    colours = np.column_stack([codes % 256, codes // 256, 0 * codes, 0 * codes])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "annot"
+        nib.freesurfer.write_annot(path, half.numbers, colours, half.names)
+        return path.read_bytes()
 
 
 def _from_nilearn(atlas: Mapping[str, Any]) -> LabelImage | tuple[Annotation, ...]:
-    labels = [_text(label) for label in atlas.get("labels", ())]
+    listed, numbers = atlas.get("labels", ()), atlas.get("indices")
+    if (lut := atlas.get("lut")) is not None and "map_left" not in atlas:
+        numbers, listed = lut["index"], lut["name"]
+    elif hasattr(listed, "columns"):  # a table, by the numbers in the image
+        numbers, listed = listed.get("index", listed.index), listed["name"]
+    labels = list(map(_text, listed))
     if "map_left" in atlas:
         sides = ("map_left", "map_right")
         return tuple(Annotation(np.asarray(atlas[side]), labels) for side in sides)
     if "maps" not in atlas:
         raise ValueError("`atlas` has no entry 'maps', as nilearn's atlases have.")
-    if (lut := atlas.get("lut")) is not None:
-        numbers, labels = lut["index"], list(map(_text, lut["name"]))
-    else:  # before nilearn 0.12, some lists lack the background
+    if numbers is None:  # before nilearn 0.12, some lists lack the background
         first = int(bool(labels) and labels[0].lower() != "background")
-        numbers = atlas.get("indices", range(first, first + len(labels)))
+        numbers = range(first, first + len(labels))
     names = dict(zip(map(int, numbers), labels, strict=True))
     return _from_image(atlas["maps"], names, atlas.get("template") == "Talairach")
 
@@ -111,7 +159,8 @@ def _from_image(
     present = [int(number) for number in np.unique(numbers) if number]
     is_talairach |= bool(file) and Path(file).parent.name == "talairach_atlas"
     named = {number: names.get(number, str(number)) for number in present}
-    return LabelImage(numbers, image.affine, named, is_talairach)
+    to_mni = np.linalg.inv(_TO_TALAIRACH) if is_talairach else np.eye(4)
+    return LabelImage(numbers, to_mni @ image.affine, named)
 
 
 def _find_names(image: Path) -> dict[int, str]:

@@ -1,11 +1,13 @@
 """Give each source its region in an atlas of the user's choice."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from .._sensors.names import listed
@@ -24,15 +26,6 @@ _NO_REGION = re.compile(
 )
 # The vertices of fsaverage's hemispheres, each of which begins with the one before.
 _AVERAGE = tuple(10 * 4**level + 2 for level in range(3, 8))
-# Lancaster et al. 2007, Human Brain Mapping 28:1194, pooled over SPM and FSL.
-_TO_TALAIRACH = np.array(
-    [
-        [0.9357, 0.0029, -0.0072, -1.0423],
-        [-0.0065, 0.9396, -0.0726, -1.3940],
-        [0.0103, 0.0752, 0.8967, 3.6475],
-        [0, 0, 0, 1],
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -57,9 +50,14 @@ def label_sources(
         return Regions(np.array(names, object), [])
     read = read_atlas(atlas, sources.folder(subjects_dir))
     if isinstance(read, LabelImage):
+        read = replace(read, names=_name_apart(read.names, read))
         found = _in_image(read, sources.mni(subjects_dir))
         offered = list(read.names.values())
     else:
+        named = (_name_apart(dict(enumerate(half.names))).values() for half in read)
+        read = tuple(
+            replace(x, names=[*own]) for x, own in zip(read, named, strict=True)
+        )
         found = _in_annotations(read, sources, subjects_dir)
         offered = [
             f"{half.names[i]}-{hemi}"
@@ -80,9 +78,31 @@ def tell_empty(names: list[str]) -> None:
         warn(f"Left out, as no source lies in them: {listed(names, len(names))}.")
 
 
-def _in_image(image: LabelImage, mni: np.ndarray) -> np.ndarray:
+def _name_apart(
+    names: dict[int, str], image: LabelImage | None = None
+) -> dict[int, str]:
+    """Give each number a name of its own: with its side, or else with the number."""
+
+    def repeated() -> list[int]:
+        counts = Counter(names.values())
+        return [
+            n for n, x in names.items() if counts[x] > 1 and not _NO_REGION.search(x)
+        ]
+
+    if image is not None and (numbers := repeated()):
+        voxels = np.argwhere(np.isin(image.numbers, numbers))
+        is_right = nib.affines.apply_affine(image.affine, voxels)[:, 0] > 0
+        shares = ndimage.mean(is_right, image.numbers[tuple(voxels.T)], numbers)
+        names = names | {
+            n: f"{names[n]}-{HEMIS[round(share)]}"
+            for n, share in zip(numbers, shares, strict=True)
+            if abs(share - 0.5) > 0.25
+        }
+    return names | {n: f"{names[n]} ({n})" for n in repeated()}
+
+
+def _in_image(image: LabelImage, points: np.ndarray) -> np.ndarray:
     """Name each point by its voxel, or else by a near one in its own hemisphere."""
-    points = nib.affines.apply_affine(_TO_TALAIRACH, mni) if image.is_talairach else mni
     names = {n: name for n, name in image.names.items() if not _NO_REGION.search(name)}
     labelled = np.isin(image.numbers, list(names))
     voxels = anatomy.nearest_voxels(points / 1000, image.affine)
@@ -94,7 +114,7 @@ def _in_image(image: LabelImage, mni: np.ndarray) -> np.ndarray:
     known = image.numbers[labelled]
     for side in (-1, 1):
         own = side * places[:, 0] >= 0
-        rows = np.flatnonzero(~inside & (side * mni[:, 0] >= 0))
+        rows = np.flatnonzero(~inside & (side * points[:, 0] >= 0))
         tree = KDTree(places[own], balanced_tree=False)
         nearest = tree.query(points[rows], distance_upper_bound=_NEAR_MM)[1]
         numbers[rows] = np.append(known[own], 0)[nearest]

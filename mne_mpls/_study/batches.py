@@ -1,13 +1,13 @@
 """Map the recordings that are not yet done, and store each as it comes."""
 
 import hashlib
-import os
 import signal
 import threading
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -16,6 +16,9 @@ from tqdm import tqdm
 from .. import __version__
 from .._results.folder import Folder
 from .._results.layout import FORMAT_VERSION, MAPS, to_json
+from .._results.ledger import digest_of
+from .._sources.atlas_files import files_of
+from .._standard.anatomy import SUBJECT
 from .entry import Entry
 from .mapping import Mapped, analysis_of, map_entries
 from .options import Options
@@ -33,9 +36,11 @@ def map_all(
     for entry in entries:
         batches[(by_subject and entry.subject) or entry].append(entry)
     stamp, due, prints = stamp_models(options), [], {}
+    digest = cache(_digest)  # many subjects may share a file
+    common = [__version__, FORMAT_VERSION, stamp, folder.settings.options]
     for batch in batches.values():
-        files = [_stamp(entry.parts()) for entry in batch]
-        made_from = to_json([__version__, FORMAT_VERSION, stamp, files, batch])
+        files = [list(map(digest, entry.parts())) for entry in batch]
+        made_from = to_json([*common, files, batch])
         prints.update(dict.fromkeys(batch, hashlib.sha256(made_from).hexdigest()))
         if not all(folder.holds(entry.folder, prints[entry]) for entry in batch):
             due.append(batch)
@@ -59,6 +64,7 @@ def map_all(
                     _store(result, prints[result.entry], folder)
                 else:
                     errors[result.entry] = result.error
+                    folder.discard(result.entry.folder)
             bar.update(len(results))
     return {entry: errors[entry] for entry in entries if entry in errors}
 
@@ -66,7 +72,11 @@ def map_all(
 def stamp_models(options: Options) -> str:
     """Return a text that changes with the files that the options name."""
     named = [value for value in vars(options).values() if isinstance(value, Path)]
-    return _stamp(filter(None, [*named, options.montage, options.atlas]))
+    named += [Path(options.montage)] if options.montage else []
+    if options.atlas:
+        root = options.subjects_dir
+        named += files_of(options.atlas, root and root / SUBJECT)
+    return " ".join(map(_digest, named))
 
 
 @contextmanager
@@ -92,6 +102,9 @@ def _store(result: Mapped, fingerprint: str, folder: Folder) -> None:
         folder.store(f"{MAPS}/{name}", record, result.files)
 
 
-def _stamp(paths: Iterable[Path | str]) -> str:
-    found = [os.stat(path) for path in paths if os.path.exists(path)]
-    return " ".join(f"{one.st_size}@{one.st_mtime_ns}" for one in found)
+def _digest(path: Path) -> str:
+    """Return the digest of a file's content. Its time may stay when that changes."""
+    try:
+        return digest_of(path)
+    except OSError:  # a folder, or a file whose fault shows when it is read
+        return ""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._files.events import Cut, all_events
 from .._files.finding import find_files
+from .._files.options import ReadingOptions
 from .._files.reading import read_recording
 from .._files.selection import Tally
 from .._files.states import States
@@ -36,6 +37,12 @@ COLUMNS = (
     *("subject", "group", "condition", "recording", "files", "used", "unit"),
     *("left_out", "reasons", "channels", "channels_left_out", "problem"),
 )
+_DESCRIBING = (
+    "montage",
+    "events",
+    "sfreq",
+    "file_unit",
+)  # options on what a file holds
 _REPEATS = 10  # of an event, in continuous data that are taken to be of a task
 
 
@@ -87,15 +94,15 @@ def _count(entry: Entry, options: Any) -> list[Usage]:
         start, stop = (0, 1) if is_erp else span_of(options) or (0, 1)
         cut = cut_for(options) if is_erp else Cut(start, stop, None)
         choice = choose_conditions(entry, options, cut)
-        usage, infos = count_conditions(entry, options, choice), choice.file.infos
+        usage, runs = count_conditions(entry, options, choice), choice.file.recordings
         for own in choice.names.values():
             choice.file.check(own, needs_trials=not is_erp)
     else:
         file, chosen = open_states(entry, options)
-        usage, infos = count_states(entry, options, file, chosen), file.infos
+        usage, runs = count_states(entry, options, file, chosen), file.recordings
         for own in chosen.values():
             file.check(own)
-    for doubt in () if options.forward else placed_electrodes(infos[0])[1]:
+    for doubt in () if options.forward else placed_electrodes(runs[0].infos[0])[1]:
         warn(doubt)
     return usage
 
@@ -104,6 +111,7 @@ def _rows(entry: Entry, usage: list[Usage]) -> Iterator[dict[str, Any]]:
     for one in usage:
         yield _failed(entry, "") | dict(
             condition=one.condition,
+            files=", ".join(one.files),
             used=one.used,
             unit=one.unit,
             left_out=sum(one.left_out.values()),
@@ -130,12 +138,20 @@ def _failed(entry: Entry, problem: str) -> dict[str, Any]:
 def _options_for(command: str, given: CheckOptions) -> Options:
     kind = getattr(analyses, f"{command.title()}Options")
     names = {one.name for one in fields(kind)} & set(vars(given))
+    for one in fields(given):
+        if (
+            one.name not in {*names, "analysis"}
+            and getattr(given, one.name) != one.default
+        ):
+            raise ValueError(f"`{one.name}` is no option of mne-mpls {command}.")
     return kind(**{name: getattr(given, name) for name in names})
 
 
 def _tell_analysis(paths: Sequence[Path], given: CheckOptions) -> str:
     """Return the command that the options, or else most of a few files, are for."""
-    has_times = given.span != (None, None) or given.baseline or given.epoch
+    has_times = given.span != (None, None) or given.baseline
+    # Times that hold no baseline are those of a rhythm after its marker.
+    has_times = has_times or (given.epoch and (given.epoch[0] < 0 or not given.bands))
     if has_times or given.differences or given.components or given.start is not None:
         return "induced" if given.bands else "erp"
     if given.bands or given.relative or given.ratios or given.periodic:
@@ -148,6 +164,7 @@ def _tell_analysis(paths: Sequence[Path], given: CheckOptions) -> str:
 
 def _is_locked(path: Path, options: Options) -> bool | None:
     """Tell whether a file holds responses to events, if it can be read."""
+    reading: dict[str, Any] = {n: getattr(options, n) for n in _DESCRIBING}
     try:
         recording = read_recording(path, options)
         raw: mne.io.BaseRaw | None = recording.raw
@@ -156,7 +173,7 @@ def _is_locked(path: Path, options: Options) -> bool | None:
         counts = Counter(event.name for event in all_events(recording, raw))
         is_task = max(counts.values(), default=0) >= _REPEATS
         return (recording.start or 0) < 0 or (
-            is_task and not States([path], options).names
+            is_task and not States([path], ReadingOptions(**reading)).names
         )
     except (ValueError, OSError):
         return None

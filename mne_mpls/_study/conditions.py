@@ -11,7 +11,7 @@ from .._files.conditions import Conditions
 from .._files.events import Cut
 from .._files.opening import tell_left_out
 from .._files.pooling import share_channels
-from .._files.spreadsheet import key
+from .._files.selection import marker_key as key
 from .._results.usage import Usage
 from .._sensors.names import listed
 from .._utils.warnings import collect_warnings, warn
@@ -85,12 +85,13 @@ def cut_for(options: ErpOptions) -> Cut:
 
 def choose_conditions(entry: Entry, options: Options, cut: Cut) -> Choice:
     """Open a recording. The design's condition names a part of it, or else all."""
+    reading = entry.adapt(options)
     if entry.shares_file:
-        file, remarks = _open_shared(entry.paths, options, cut, _stamp(entry, options))
+        file, remarks = _open_shared(entry.paths, reading, cut, _stamp(entry, options))
         for remark in remarks:
             warn(remark)
         return _choose_subject(file, entry, options)
-    file = Conditions(entry.paths, options, cut)
+    file = Conditions(entry.paths, reading, cut)
     named = () if entry.is_inferred else entry.conditions
     is_label = len(entry.conditions) == 1 and not (named and file.find(named[0]))
     label, named = (entry.conditions[0], ()) if is_label else ("", named)
@@ -127,7 +128,7 @@ def count_conditions(entry: Entry, options: Options, choice: Choice) -> list[Usa
     )
     rows = [(name, tally, file.steps) for name, tally in tallies.items()]
     rows += [(name, tally, []) for name, tally in unused.items()]
-    return count_usage(entry, options, file.infos, rows, "trials")
+    return count_usage(entry, options, file.recordings, rows, "trials")
 
 
 def _sides(options: Options) -> tuple[str, ...]:
@@ -141,7 +142,7 @@ def _as_in_differences(file: Conditions, entry: Entry, options: Options) -> list
         for one in _sides(options)
         for name in file.names
         if entry.subject
-        and not spelled(one, (name, *name.split("/")))
+        and one.casefold() not in (name.casefold(), *name.casefold().split("/"))
         and file.are_same(one, name)
     }
     return [short.get(name, name) for name in file.names]

@@ -1,10 +1,14 @@
 """A recording that is to be mapped."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 from .._files.finding import files_read
+from .._files.options import ReadingOptions
+
+_Options = TypeVar("_Options", bound=ReadingOptions)
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Entry:
     is_inferred: bool = False  # whether its condition comes from its file's name
     runs: tuple[Path, ...] = ()  # after the first
     partners: tuple["Entry", ...] = ()  # that hold the other side of a difference
+    bads: tuple[str, ...] = ()  # the design's cells that name its bad electrodes
 
     @property
     def title(self) -> str:
@@ -31,6 +36,10 @@ class Entry:
     def paths(self) -> tuple[Path, ...]:
         """The files of all its runs."""
         return self.path, *self.runs
+
+    def adapt(self, options: _Options) -> _Options:
+        """Return the study's options, with what the design says of this recording."""
+        return replace(options, bads=(*options.bads, *self.bads))
 
     def parts(self) -> Iterator[Path]:
         """Yield every file that its maps depend on, inherited sidecars included."""

@@ -11,9 +11,9 @@ from .._files import pooling
 from .._files.events import IN_BAD_SPAN
 from .._files.faults import reading
 from .._files.opening import tell_left_out
-from .._files.record import FileError
+from .._files.record import NOT_CHOSEN, FileError
 from .._files.selection import ALL, Tally
-from .._files.spreadsheet import key
+from .._files.selection import marker_key as key
 from .._files.states import States
 from .._results.usage import Usage
 from .._sensors.names import listed
@@ -49,7 +49,7 @@ def open_states(entry: Entry, options: Options) -> tuple[States, dict[str, str]]
     The design's condition names a state, or else the whole file, which is the state "".
     """
     named = () if entry.is_inferred else entry.conditions
-    file = States(entry.paths, options, [*options.conditions, *named])
+    file = States(entry.paths, entry.adapt(options), [*options.conditions, *named])
     is_label = len(entry.conditions) == 1 and not (named and file.lasts(named[0]))
     label, named = (entry.conditions[0], ()) if is_label else ("", named)
     wanted = asked_of(options, label)
@@ -61,10 +61,10 @@ def open_states(entry: Entry, options: Options) -> tuple[States, dict[str, str]]
             )
         return file, {label: ""}
     chosen = {}
-    for name in wanted or named or file.names or [ALL]:
-        is_whole = name == ALL and ALL not in file.known
+    for name in wanted or named or file.names or [""]:
+        is_whole = not name or (name == ALL and ALL not in file.known)
         own = "" if is_whole else spelled(name, named) or file.find(name) or name
-        chosen["/".join(filter(None, [label, own]))] = "" if is_whole else name
+        chosen["/".join(filter(None, [label, own]))] = name
     return file, chosen
 
 
@@ -75,17 +75,23 @@ def count_states(
     tallies = {name: file.tally(state) for name, state in chosen.items()}
     first, others = next(iter(tallies)), file.rest_of(list(chosen.values()))
     if others:  # they are counted once
-        more = {**tallies[first].left_out, "in no state that is mapped": others}
+        is_chosen = options.epoch or (options.crop and "" in chosen.values())
+        why = NOT_CHOSEN if is_chosen else "in no state that is mapped"
+        more = {**tallies[first].left_out, why: others}
         tallies[first] = Tally(tallies[first].used, more)
     notable = {
         name: tally
         for name, tally in tallies.items()
-        if sum(n for why, n in tally.left_out.items() if why != IN_BAD_SPAN)
+        if sum(
+            n
+            for why, n in tally.left_out.items()
+            if why not in (IN_BAD_SPAN, NOT_CHOSEN)
+        )
         > (tally.used or 0) / 20
     }
     tell_left_out(notable, " s")
     rows = [(name, tallies[name], file.steps(state)) for name, state in chosen.items()]
-    return count_usage(entry, options, file.infos, rows, "s")
+    return count_usage(entry, options, file.recordings, rows, "s")
 
 
 def asked_of(options: Options, label: str) -> list[str]:

@@ -7,17 +7,22 @@ from pathlib import Path
 
 from .._files.bids import identify
 from .._files.electrodes import read_montage
-from .._files.finding import find_files, name_files, stem_of
-from .._files.spreadsheet import key
+from .._files.finding import find_copies, find_files, name_files, stem_of
+from .._files.selection import marker_key as key
 from .._results.layout import file_names
 from .._sensors.names import listed
 from .._utils.warnings import warn
-from .design import DesignLike, Row, name_design, read_design
+from .design import DesignLike, Row, is_missing, name_design, read_design
 from .entry import Entry
 from .matching import RUN, match_files, match_subjects
 from .options import Options
 
 _Pairs = Sequence[tuple[str, str]]
+BAD_COLUMNS = tuple(
+    f"bad{space}{word}"
+    for word in ("", "s", "channel", "channels", "electrode", "electrodes")
+    for space in ("", " ", "_")
+)
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,20 @@ def plan_study(
     inputs: Sequence[Path], design: DesignLike | None, options: Options
 ) -> list[Entry]:
     """Find the recordings, and refuse what none of them could be read with."""
-    options.check_reading()
+    options.check_reading(not options.takes_events)
     if options.montage is not None:
         read_montage(options.montage)
     is_rest, takes_averages = not options.takes_events, options.command == "erp"
     files = find_files(inputs, is_rest, options.task, options.stage, takes_averages)
     entries = plan_entries(files, design, options.takes_events, options.columns)
+    if options.events is not None and len(files) > 1:
+        raise ValueError(
+            f"`events` holds the events of one recording, and there are {len(files)}. "
+            "Name each one's file as the recording with -events added, and it is found."
+        )
+    names = name_files(files)
+    for copies in find_copies(files):
+        warn(f"These files hold the same data: {listed([names[f] for f in copies])}.")
     pairs = getattr(options, "differences", ())
     return [_with_partners(e, entries, pairs) for e in _wanted(entries, options, pairs)]
 
@@ -56,7 +69,8 @@ def plan_entries(
     rows: dict[Path, list[Row]] = {}
     is_inferred = False
     if design is not None:
-        table = read_design(design, [stem_of(file.name) for file in files], columns)
+        stems = [stem_of(file.name) for file in files]
+        table = read_design(design, stems, [*columns, *BAD_COLUMNS])
         if table[0].file:
             rows = match_files(table, files, design)
         else:
@@ -93,6 +107,7 @@ def plan_entries(
             paths[0],
             _name_runs([names.get(path, path.name) for path in paths]),
             runs=tuple(paths[1:]),
+            bads=_bads([row for p in paths for row in rows.get(p, ())], role.subject),
             **asdict(role),
         )
         for (_, role), paths in runs.items()
@@ -101,6 +116,19 @@ def plan_entries(
         [stem_of(e.name) + f"_{e.subject}" * e.shares_file for e in entries]
     )
     return [replace(e, folder=f) for e, f in zip(entries, folders, strict=True)]
+
+
+def _bads(rows: list[Row], subject: str) -> tuple[str, ...]:
+    """Return the cells that name a subject's bad electrodes."""
+    cells = (
+        cell
+        for row in rows
+        for name, cell in row.others
+        if row.subject == subject and name.lower() in BAD_COLUMNS
+    )
+    return tuple(
+        c for c in dict.fromkeys(cells) if not is_missing(c) and key(c) != "none"
+    )
 
 
 def _recording_of(file: Path, has_subject: bool) -> object:

@@ -1,14 +1,16 @@
 """A study's run: check, map each recording, test the group, and write the report."""
 
+import hashlib
 import os
 import platform
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, fields, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+from nibabel.spatialimages import SpatialImage
 
 from .._inverse.parallel import check_n_jobs
 from .._inverse.yardstick import ELORETA
@@ -16,8 +18,9 @@ from .._models.table import METHODS
 from .._results.folder import Folder
 from .._results.layout import RECORD, Settings
 from .._results.results import Results, read_results
-from .._sources.atlas_files import file_of
+from .._sources.atlas_files import as_files
 from .._sources.atlases import tell_empty
+from .._template.cache import cached
 from .._utils.checks import check_option
 from .._utils.verbosity import shows_progress, use_verbose
 from .._utils.warnings import warn
@@ -28,6 +31,7 @@ from .conclusion import conclude
 from .design import DesignLike
 from .entry import Entry
 from .group.variables import read_variables
+from .group_options import GroupOptions
 from .head import get_head
 from .keywords import read_keywords
 from .mapping import analysis_of, noting
@@ -107,13 +111,29 @@ def _read_arguments(
             f"{type(given[0]).__name__ if given else 'none'}. For MNE's objects, see "
             "compute_cohort_evoked_mpls and compute_cohort_power_mpls."
         )
-    if "atlas" in keywords:
-        keywords = keywords | dict(atlas=file_of(keywords["atlas"]))
+    if isinstance(keywords.get("atlas"), Mapping | SpatialImage):
+        keywords = keywords | dict(atlas=_save_atlas(keywords["atlas"]))
     table = keywords.get("design")
     if is_table := isinstance(table, pd.DataFrame):
         keywords = keywords | dict(design=None)
     options, run = read_keywords(keywords, kind, RunOptions)
-    return list(map(Path, given)), options, run, table if is_table else run.design
+    design = table if is_table else run.design
+    for one in fields(GroupOptions) if design is None and not options.columns else ():
+        if getattr(options, one.name) != one.default:
+            raise ValueError(f"`{one.name}` is for a group's tests. Give `design`.")
+    return list(map(Path, given)), options, run, design
+
+
+def _save_atlas(atlas: Any) -> Path:
+    """Keep an atlas that is in memory as files, which workers and later runs read."""
+    files = as_files(atlas)
+
+    def build(folder: Path) -> None:
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+
+    digest = hashlib.sha256(b"".join(n.encode() + x for n, x in files.items()))
+    return cached(f"atlas-{digest.hexdigest()[:16]}", build) / next(iter(files))
 
 
 def _check(options: Options, run: RunOptions) -> Options:

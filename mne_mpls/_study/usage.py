@@ -6,6 +6,7 @@ from functools import lru_cache
 import mne
 
 from .._files.channels import align_channels, scalp_rows
+from .._files.record import Recording
 from .._files.selection import Tally
 from .._results.usage import Usage
 from .._sensors.montage import eeg_names, is_referential, read_montage
@@ -19,14 +20,17 @@ from .options import Options
 def count_usage(
     entry: Entry,
     options: Options,
-    infos: Sequence[mne.Info],
+    recordings: Sequence[Recording],
     tallies: Sequence[tuple[str, Tally, list[str]]],
     unit: str,
 ) -> list[Usage]:
     """Return a row for each condition, with its tally and its steps."""
+    infos = [one.infos[0] for one in recordings]
+    beside = [path for one in recordings for path in one.beside]
     with collect_warnings():  # mapping gives the same
         good = _good_channels(infos, options)
     others = [name for name in eeg_names(infos[0]) if name not in good]
+    others += recordings[0].omitted
     return [
         Usage(
             condition=name,
@@ -34,7 +38,7 @@ def count_usage(
             used=None if tally.used is None else float(tally.used),
             left_out={why: float(count) for why, count in tally.left_out.items()},
             steps=steps,
-            files=[path.name for path in entry.paths],
+            files=[path.name for path in (*entry.paths, *beside)],
             channels=len(good),
             channels_left_out=others,
         )

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._sensors.recording import is_bad, is_break
 from ..._utils.warnings import warn
-from ..channels import VOLTS, make_info, set_positions, set_references
+from ..assembling import assemble
+from ..channels import make_info, set_positions, set_references
 from ..electrodes import from_besa, make_montage
 from ..options import ReadingOptions
 from ..record import (
@@ -30,6 +31,7 @@ from ..record import (
     make_average,
 )
 from ..spreadsheet import read_lines, to_number, to_numbers
+from ..units import volts
 
 Sections = dict[str, dict[str, str]]
 Reader = Callable[[int, int], np.ndarray]  # of the stored values between two samples
@@ -94,7 +96,7 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
         with suppress(Exception):
             raw = mne.io.read_raw_brainvision(path, verbose="error")
     if raw is None or raw.ch_names != info.ch_names or raw.n_times < n_times:
-        raw = mne.io.RawArray(read(0, n_times), info)
+        raw = assemble(info, n_times, read)
     sfreq, names = info["sfreq"], raw.ch_names
     notes = [m for m in markers if m.sample < n_times and m.kind not in _IDLE]
     notes = [m for m in notes if m.sample or m.kind != _SEGMENT]
@@ -117,6 +119,16 @@ def peek_brainvision(path: Path) -> str | None:
         return AVERAGES
     is_plain = "datafile" in common and "datapoints" not in common  # as recorded
     return CONTINUOUS if is_plain and "segmentdatapoints" not in common else None
+
+
+def brainvision_parts(path: Path) -> list[Path]:
+    """Return the files of the data and the markers, as the header names them."""
+    common = _read_sections(path)["common infos"]
+    found = (
+        find_companion(path, common.get("datafile", ""), ".eeg", ".dat"),
+        find_companion(path, common.get("markerfile", ""), ".vmrk"),
+    )
+    return [one for one in found if one]
 
 
 def _read_sections(path: Path) -> Sections:
@@ -158,7 +170,7 @@ def _read_channels(header: Sections) -> tuple[mne.Info, np.ndarray, dict[str, st
     if count > len(entries) or any(f"ch{i + 1}" not in entries for i in range(count)):
         raise damaged(f"it claims {count} channels, and does not describe them all")
     rows = [_fields(entries[f"ch{i + 1}"], 4) for i in range(count)]
-    units = [VOLTS.get((row[3] or "µV").lower().replace("â", "")) for row in rows]
+    units = [volts(row[3] or "µV") for row in rows]
     types = [
         "misc" if unit is None else "eog" if row[0] in _EYES else "eeg"
         for row, unit in zip(rows, units, strict=True)

@@ -7,12 +7,13 @@ from pathlib import Path
 from ..options import ReadingOptions
 from ..record import AVERAGES, CONTINUOUS, EPOCHS, FileError, Recording, find_companion
 from .besa import read_besa
-from .brainvision import peek_brainvision, read_brainvision
+from .brainvision import brainvision_parts, peek_brainvision, read_brainvision
+from .cnt import read_cnt
 from .edf import read_edf
-from .eeglab import peek_eeglab, read_eeglab, read_erplab
+from .eeglab import eeglab_parts, peek_eeglab, read_eeglab, read_erplab
 from .egi import read_egi
 from .fieldtrip import read_matlab
-from .fif import peek_fif, read_continuous, read_fif
+from .fif import continuous_parts, fif_parts, peek_fif, read_continuous, read_fif
 from .table import read_table
 
 _ANY = (CONTINUOUS, EPOCHS, AVERAGES)
@@ -29,12 +30,22 @@ class Format:
     companions: tuple[str, ...] = ()  # the endings of the files that go with it
     is_generic: bool = False  # files with these endings are mostly something else
     peek: Callable[[Path], str | None] | None = None  # what it holds, if told quickly
+    parts: Callable[[Path], list[Path]] | None = None  # the files that it points to
+    takes_unit: bool = False  # whether its unit may be missing or wrong
 
 
 FORMATS = (
-    Format("MNE's FIF", (".fif", ".fif.gz"), read_fif, _ANY, peek=peek_fif),
     Format(
-        "an EEGLAB data set", (".set",), read_eeglab, _ANY, (".fdt",), peek=peek_eeglab
+        "MNE's FIF", (".fif", ".fif.gz"), read_fif, _ANY, peek=peek_fif, parts=fif_parts
+    ),
+    Format(
+        "an EEGLAB data set",
+        (".set",),
+        read_eeglab,
+        _ANY,
+        (".fdt",),
+        peek=peek_eeglab,
+        parts=eeglab_parts,
     ),
     Format("an ERPset of ERPLAB", (".erp",), read_erplab, (AVERAGES,)),
     Format(
@@ -44,32 +55,48 @@ FORMATS = (
         _ANY,
         (".eeg", ".vmrk", ".dat", ".seg", ".avg"),
         peek=peek_brainvision,
+        parts=brainvision_parts,
     ),
     Format("BESA", (".avr", ".mul"), read_besa, (AVERAGES,), (".elp",)),
     Format("EGI's MFF", (".mff",), read_egi, _ANY),
-    Format("EDF", (".edf", ".bdf"), read_edf),
-    Format("BrainVision", (".ahdr",), read_continuous, companions=(".eeg", ".amrk")),
+    Format("EDF", (".edf", ".bdf"), read_edf, takes_unit=True),
+    Format(
+        "BrainVision",
+        (".ahdr",),
+        read_continuous,
+        companions=(".eeg", ".amrk"),
+        parts=brainvision_parts,
+    ),
     Format(
         "Nihon Kohden", (".eeg",), read_continuous, companions=(".21e", ".pnt", ".log")
     ),
-    Format("Persyst", (".lay",), read_continuous, companions=(".dat",)),
+    Format(
+        "Persyst",
+        (".lay",),
+        read_continuous,
+        companions=(".dat",),
+        parts=continuous_parts,
+    ),
     Format(
         "Curry", (".dap", ".cdt"), read_continuous, companions=(".dat", ".rs3", ".cef")
     ),
-    Format("Neuroscan or ANT", (".cnt",), read_continuous),
+    Format("Neuroscan or ANT", (".cnt",), read_cnt),
     Format("GDF", (".gdf",), read_continuous),
     Format(
         "a continuous recording",
         (".nxe", ".nedf", ".data", ".ns3", ".sqd", ".con", ".mefd", ".ds"),
         read_continuous,
     ),
-    Format("a MATLAB file", (".mat",), read_matlab, _ANY, is_generic=True),
+    Format(
+        "a MATLAB file", (".mat",), read_matlab, _ANY, is_generic=True, takes_unit=True
+    ),
     Format(
         "a table of channels by time",
         (".csv", ".tsv", ".txt", ".asc", ".xlsx"),
         read_table,
         _ANY,
         is_generic=True,
+        takes_unit=True,
     ),
     Format(
         "a continuous recording",

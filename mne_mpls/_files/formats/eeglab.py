@@ -94,6 +94,16 @@ def peek_eeglab(path: Path) -> str | None:
     return EPOCHS if trials > 1 else None
 
 
+def eeglab_parts(path: Path) -> list[Path]:
+    """Return the file that holds a data set's samples, if it does not itself."""
+    if not any(one.suffix.lower() == ".fdt" for one in path.parent.iterdir()):
+        return []
+    fields = load(path, ["EEG", "data"])
+    written = fields.get("EEG", fields).get("data")
+    place = find_companion(path, written, ".fdt") if isinstance(written, str) else None
+    return [place] if place else []
+
+
 def read_erplab(path: Path, options: ReadingOptions) -> Recording:
     """Read an ERPset, which has an average for each bin."""
     fields = load(path, ["ERP"]).get("ERP")

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..._sensors.names import listed
 from ..._utils.warnings import warn
-from ..channels import make_info, set_positions, to_volts
+from ..channels import make_info, set_positions
 from ..electrodes import make_montage
 from ..options import ReadingOptions
 from ..record import Average, FileError, Recording, Trial, Trials, damaged, make_average
+from ..units import to_volts
 from .eeglab import read_eeglab
 from .matlab import Struct, items, load, records, shaped, text, vector
 
@@ -155,6 +156,12 @@ def _name_trials(variable: str, table: object, n_trials: int) -> list[Trial]:
     """Name trials by the first column of trialinfo, which is their trigger's code."""
     values = np.asarray(table if isinstance(table, np.ndarray | int | float) else [])
     if values.dtype.kind not in "fiu" or values.size % n_trials or not values.size:
+        if values.size or items(table):
+            warn(
+                "The file's trialinfo is not a row of numbers for each trial, so it "
+                "names no conditions, and all trials are pooled. If it is a MATLAB "
+                "table, save its codes as a matrix, with table2array."
+            )
         return [Trial((variable,) * bool(variable))] * n_trials
     rows = [[text(one) for one in row] for row in values.reshape(n_trials, -1).tolist()]
     return [
@@ -201,7 +208,7 @@ def _scale(fields: Struct, sample: np.ndarray, options: ReadingOptions) -> float
     own = [units.get(text(name), "") for name in items(fields["label"])]
     # The header is that of the original file, so the option is believed before it.
     stated = "" if options.file_unit else max(sorted(set(own)), key=own.count)
-    return to_volts(sample, stated, options.file_unit)
+    return to_volts(sample, [stated], options.file_unit)
 
 
 def _by_channel(fields: Struct, part: str, name: str) -> dict[str, str]:

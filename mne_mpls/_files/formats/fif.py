@@ -58,6 +58,16 @@ def read_continuous(path: Path, options: ReadingOptions) -> Recording:
     return Recording(path, (mne.io.read_raw_egi if is_egi else mne.io.read_raw)(path))
 
 
+def continuous_parts(path: Path) -> list[Path]:
+    """Return the files that MNE would read a recording's samples from."""
+    return [Path(one) for one in mne.io.read_raw(path, verbose="error").filenames]
+
+
+def fif_parts(path: Path) -> list[Path]:
+    """Return the parts of continuous data that were too large for one file."""
+    return [] if peek_fif(path) in (AVERAGES, EPOCHS) else continuous_parts(path)
+
+
 def _check_tags(path: Path) -> None:
     """Follow the lengths of the tags to the file's end."""
     with path.open("rb") as file:

@@ -9,19 +9,22 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..._sensors.names import listed
+from ..._sensors.names import listed, read_labels
 from ..._utils.warnings import collect_warnings, warn
-from ..channels import VOLTS, make_info, to_volts
+from ..channels import make_info
 from ..electrodes import names_from_montage
 from ..options import ReadingOptions
 from ..record import FileError, Recording, Trial, Trials, make_average
 from ..spreadsheet import Rows, is_missing, is_number, read_rows, to_numbers
+from ..units import to_volts, volts
 
 _TIME = re.compile(
     r"(?i)(?:(?:times?|t|latency|lat|zeit|tiempo|temps)(?![a-z\d]{3}|\d)|(?=m?s))"
     r"(?:[\W_]|in\b)*(ms|msecs?|milliseconds?|s|secs?|seconds?)?\W*"
 )
-_COUNTER = re.compile(r"(?i)|index|samples?|points?|frames?|n|nr|no|#|unnamed: 0")
+_COUNTER = re.compile(
+    r"(?i)|(sample )?index|samples?|points?|frames?|n|nr|no|#|unnamed: 0"
+)
 _GROUPS = {"condition": r"(?i)conditions?|cond|bin", "epoch": r"(?i)epochs?|trials?"}
 _UNIT = re.compile(r"(?i)[\s_]*[(\[]?(?<![^\W_])([uµμmn]V|(?<=[(\[])V)[)\]]?$")
 _TRIGGER = re.compile(r"(?i)(trig|trigger|marker|event|stim|status)s?|STI 014")
@@ -49,7 +52,12 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
     names = [_UNIT.sub("", name) for name in table.names]
     is_trigger = np.array([bool(_TRIGGER.fullmatch(name)) for name in names], bool)
     table.data[is_trigger] = np.nan_to_num(table.data[is_trigger])
-    is_empty = np.isnan(table.data).all(axis=1)
+    # Beside its EEG, a headset writes measures that it has only now and then.
+    is_site = np.array([read_labels(names)[name].is_site for name in names], bool)
+    missing = np.isnan(table.data).mean(axis=1)
+    is_empty = (missing == 1) | ((missing > 0.5) & ~is_site)
+    if sparse := np.array(names)[is_empty & (missing < 1)].tolist():
+        warn(f"Not used, as mostly empty: {listed(sparse)}.")
     if len(gaps := np.argwhere(np.isnan(table.data) & ~is_empty[:, None])):
         row, column = gaps[0]
         raise FileError(
@@ -72,7 +80,8 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
     sfreq, start = clocks.pop()
     info = make_info(names, sfreq, ["stim" if one else "" for one in is_trigger])
     info["bads"] = np.array(info.ch_names)[is_empty].tolist()
-    scale = to_volts(table.data[~is_trigger], min(units, default=""), options.file_unit)
+    scalp = is_site if is_site.sum() > 3 else ~is_trigger
+    scale = to_volts(table.data[scalp], sorted(units), options.file_unit)
     data = np.nan_to_num(table.data) * np.where(is_trigger, 1, scale)[:, None]
     if not table.groups:
         return Recording(path, mne.io.RawArray(data, info), start=start)
@@ -110,7 +119,8 @@ def holds_data(path: Path) -> bool:
 def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
     """Find the block of numbers, and which way it lies."""
     counts = {n: sum(map(is_number, row)) for n, row in rows.items()}
-    lines = [n for n, row in rows.items() if counts[n] >= max(len(row) / 2, 2)]
+    filled = {n: sum(map(bool, row)) for n, row in rows.items()}
+    lines = [n for n in rows if counts[n] >= max(filled[n] / 2, 2)]
     if len(lines) < 2:
         raise FileError(
             "The file cannot be read as a table of channels by time: it has no block "
@@ -129,11 +139,16 @@ def _arrange(rows: Rows, options: ReadingOptions) -> _Table:
     }
     for n, row in rows.items():
         if n > lines[-1] and counts[n] and is_number(row[0]):
-            raise FileError(f"Line {n} has {len(row)} cells, and the others {width}.")
+            if len(row) != width:
+                raise FileError(
+                    f"Line {n} has {len(row)} cells, and the others {width}."
+                )
+            body[n] = row  # whose cells are named, as those of any other
     if has_units and len(above[-1]) == len(header):
         header = [
             f"{name} ({unit.strip('()[]')})"
-            if unit.strip("()[]").lower() in (*VOLTS, "ms", "s") and "(" not in name
+            if (volts(unit) or unit.strip("()[]").lower() in ("ms", "s"))
+            and "(" not in name
             else name
             for name, unit in zip(header, above[-1], strict=True)
         ]
