@@ -1,7 +1,9 @@
 """Write small files as other programs do, and read them back."""
 
 import itertools
+import struct
 
+import edfio
 import h5py
 import mne
 import numpy as np
@@ -201,6 +203,68 @@ def write_table(path, data):
         *np.c_[times, data.T].tolist(),
     ]
     path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows), "utf-8")
+    return path
+
+
+def smooth(seconds, rate=SFREQ, seed=0):
+    """Return µV of slow waves, which are the same at any rate."""
+    rng, times = np.random.default_rng(seed), np.arange(round(seconds * rate)) / rate
+    waves = np.sin(rng.uniform(10, 120, (30, 1)) * times + rng.uniform(0, 7, (30, 1)))
+    return 3 * rng.normal(size=(len(NAMES), 30)) @ waves
+
+
+def write_edf(path, signals, notes=(), **header):
+    """Write signals (name, values, rate, unit), and notes (onset, duration, text)."""
+    edfio.Edf(
+        [
+            edfio.EdfSignal(values, rate, label=name, physical_dimension=unit)
+            for name, values, rate, unit in signals
+        ],
+        annotations=[edfio.EdfAnnotation(*note) for note in notes] or None,
+        **header,
+    ).write(path)
+    return path
+
+
+def write_biosemi(path, data, status):
+    """Write whole seconds of (channels, times) in µV, and the 24 bits of Status."""
+    count, rate = len(data) + 1, int(SFREQ)
+    words = np.vstack([np.round(32 * data), status]).astype("<i4")
+    records = words.reshape(count, -1, rate).transpose(1, 0, 2)
+    fields = [
+        (80, ["", ""]),
+        (8, ["01.01.20", "10.00.00", 256 * (count + 1)]),
+        (44, ["24BIT"]),
+        (8, [len(records), 1]),
+        (4, [count]),
+        (16, [*NAMES, "Status"]),
+        (80, [""] * count),
+        (8, ["uV"] * len(data) + ["Boolean"]),
+        *((8, [n] * count) for n in (-262144, 262144, -8388608, 8388607)),
+        (80, [""] * count),
+        (8, [rate] * count),
+        (32, [""] * count),
+    ]
+    head = "".join(str(one).ljust(width) for width, own in fields for one in own)
+    body = np.ascontiguousarray(records).view("u1").reshape(-1, 4)[:, :3].tobytes()
+    path.write_bytes(b"\xffBIOSEMI" + head.encode() + body)
+    return path
+
+
+def write_neuroscan(path, data, dtype, count):
+    """Write (channels, times) in steps of 0.1 µV, with ``count`` as their length."""
+    samples = np.round(10 * data.T).astype(dtype).tobytes()
+    head = bytearray(b"Version 3.0".ljust(900 + 75 * len(data), b"\0"))
+    struct.pack_into("<H4xH", head, 370, len(data), int(SFREQ))
+    struct.pack_into("<i", head, 864, count)
+    struct.pack_into("<i", head, 886, len(head) + len(samples))
+    for i, name in enumerate(NAMES):
+        place = 200 + 15 * i * np.exp(2.4j * i)
+        struct.pack_into(
+            "<10s9x2f", head, 900 + 75 * i, name.encode(), place.real, place.imag
+        )
+        struct.pack_into("<f8xf", head, 959 + 75 * i, 20.48, 1)
+    path.write_bytes(head + samples + struct.pack("<Bii", 2, 0, 0))
     return path
 
 

@@ -17,6 +17,10 @@ _WORDS = {
     r"(?<=with )set_montage(?!\()": "`montage`",
     r"\buse mne.make_forward_solution": "use `forward`",
     r"\b(Use a smaller|Change) segment_duration, or( use)?": "Use",
+    r"\bUse fewer frequencies, or a smaller segment_duration": "Use narrower `bands` "
+    "and `aperiodic_range`, or fewer channels",
+    r"\bUse a coarser source space": "Give fewer sources with `forward`, or use fewer "
+    "channels",
     r"\bSet bands\b": "Set `bands`",
 }
 
@@ -37,7 +41,7 @@ def in_flags(text: str, command: click.Command | None) -> str:
     for one in command.params if command else ():
         if flag := next((flag for flag in one.opts if flag.startswith("--")), None):
             text = text.replace(f"`{one.name}`", flag)
-    return printable(re.sub(r"\s+", " ", text)).replace(" .", ".").strip()
+    return re.sub(r" \.(?!\w)", ".", printable(re.sub(r"\s+", " ", text))).strip()
 
 
 def printable(text: str) -> str:

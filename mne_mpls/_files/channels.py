@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._sensors.montage import eeg_names, is_referential, read_montage
-from .._sensors.names import has_position, listed, read_labels
+from .._sensors.names import listed, read_labels
 from .._utils.warnings import collect_warnings, warn
 from .record import FileError, damaged
 
@@ -137,23 +137,6 @@ def set_references(info: mne.Info, references: Mapping[str, str]) -> None:
         mne.rename_channels(
             info, {name: f"{name}-{word}" for name, word in stated.items()}
         )
-
-
-def scalp_rows(info: mne.Info) -> list[int]:
-    """Return the good channels that are, or may be, scalp EEG."""
-    names = set(read_montage(info)) - set(info["bads"])
-    return [i for i, name in enumerate(info.ch_names) if name in names]
-
-
-def electrode_rows(info: mne.Info) -> list[int]:
-    """Return those without the spare inputs, which have no site and no position."""
-    rows, labels = scalp_rows(info), read_labels(eeg_names(info))
-    placed = [
-        i
-        for i in rows
-        if labels[info.ch_names[i]].is_site or has_position(info["chs"][i])
-    ]
-    return placed if len(placed) > 3 else rows
 
 
 def align_channels(infos: Sequence[mne.Info]) -> list[dict[str, str]]:

@@ -4,17 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import mne
 import numpy as np
 
 from .._sensors.dropouts import costly_channels, find_dropouts, find_flat_trials
+from .._sensors.montage import electrode_rows
 from .._sensors.names import listed
 from .._utils.warnings import warn
-from .channels import electrode_rows
 from .events import limits_of, mark_joins
 from .filtering import band_pass
 from .options import ReadingOptions
-from .record import DROPOUT, MICRO, NO_SIGNAL, FileError, Recording
+from .record import MICRO, NO_SIGNAL, FileError, Recording
 
 # Ongoing EEG seldom spans this much. Where such stretches hold this share of the power,
 # a map is partly one of the artefacts.
@@ -147,42 +146,25 @@ def describe_rejection(options: ReadingOptions, what: str) -> list[str]:
 
 
 def _without_dropouts(recording: Recording, options: ReadingOptions) -> Recording:
-    info, raw, epochs = recording.infos[0], recording.raw, recording.epochs
-    rows = [*electrode_rows(info), *mne.pick_types(info, meg=True, ref_meg=False)]
-    if raw is not None:
-        found = find_dropouts(raw, rows, *limits_of(raw, options.crop))
-        times = np.reshape(found.spans, (-1, 2)) / info["sfreq"]
-        lengths = times[:, 1] - times[:, 0]
-        raw.annotations.append(
-            times[:, 0] + raw.first_time, lengths, [DROPOUT] * len(times)
-        )
-        amount = f"{lengths.sum():.1f} s"
+    if (raw := recording.raw) is not None:
+        found = find_dropouts(raw, *limits_of(raw, options.crop))
+        found.mark(raw)
     else:
+        epochs = recording.epochs
         assert epochs is not None
         trials = list(epochs.trials)
         good = [i for i, trial in enumerate(trials) if not trial.fault]
-        found = find_flat_trials(info, map(epochs.read, good), rows)
-        lost = [i for start, stop in found.spans for i in good[start:stop]]
-        for i in lost:
+        found = find_flat_trials(epochs.info, map(epochs.read, good))
+        for i in (i for start, stop in found.spans for i in good[start:stop]):
             trials[i] = replace(trials[i], fault=NO_SIGNAL)
         recording = replace(recording, epochs=replace(epochs, trials=tuple(trials)))
-        amount = f"{len(lost)} of the epochs"
+        found.tell(epochs.info)
     if found.dead:
-        info["bads"] = [*info["bads"], *found.dead]
-        warn(f"Not used, as flat for much of the time: {listed(found.dead, 20)}.")
         recording = recording.after(
             "Channels that were flat for much of a recording were left out."
         )
     if found.spans:
-        is_most = 2 * len(found.causes) > len(rows)
-        hint = f"For {amount} there is no signal" + (
-            ": the channels are flat, and those times are left out."
-            if is_most
-            else f" in {listed(found.causes)}, and those times are left out. To keep "
-            "them, leave the channel out with `bads`."
-        )
-        warn(hint)
-        recording = replace(recording, hint=hint).after(
+        recording = replace(recording, hint=found.remark).after(
             "Times at which a channel in use was flat were left out."
         )
     return recording

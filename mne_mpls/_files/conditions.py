@@ -10,9 +10,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._sensors.montage import electrode_rows
 from .._sensors.names import listed
 from .._utils.warnings import warn
-from .channels import electrode_rows
 from .cleaning import (
     Size,
     clean,

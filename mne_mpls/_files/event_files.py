@@ -1,5 +1,6 @@
 """Events and sleep stages from a file beside the recording: a table, or an EDF+."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from .record import Event, FileError, Recording, in_data
 from .spreadsheet import read_records, read_rows, to_number
 
 _KINDS = r"hypno(gram)?|(sleep[-_ ]?)?(stages|scoring)|annot(ation)?s?|events|markers"
-_BESIDE = re.compile(rf"(?i)(.+?)[-_. ]+({_KINDS})\.(edf|bdf|[ct]sv|txt|xlsx)")
+_BESIDE = re.compile(rf"(?i)(.+?)[-_. ]+({_KINDS})\.(edf|bdf|[ct]sv|txt|xlsx|fif)")
 _OWN = re.compile(r"(?i)([-_. ]+(psg|eeg|raw))?\.\w+(\.gz)?$")
 _UNIT = r"(?:_?\W*(?:in_)?(ms|msec|s|secs?|seconds?)\W*)?"
 _ONSET = re.compile(rf"\W*(?:onset|start|begin|time|latency)(?:_?time)?{_UNIT}")
@@ -34,11 +35,18 @@ _TIMING = ("", "sample", "hed")
 _SCORED = 30.0  # s, of an epoch of sleep
 
 
+def is_named_for_events(path: Path) -> bool:
+    """Tell whether a file is named as one of events."""
+    return bool(_BESIDE.fullmatch(path.name))
+
+
 def find_event_files(path: Path) -> list[Path]:
     """Return the files whose names say that they hold a recording's events."""
     own, found = _OWN.sub("", path.name).lower(), []
-    for other in sorted(path.parent.glob("[!.]*")):
-        if other != path and (named := _BESIDE.fullmatch(other.name)):
+    for name in sorted(os.listdir(path.parent)) if path.parent.is_dir() else ():
+        is_near = name.lower().startswith(own[:-1]) and name != path.name
+        if is_near and (named := _BESIDE.fullmatch(name)):
+            other = path.with_name(name)
             stem = _OWN.sub("", named[1] + ".x").lower()
             # Sleep-EDF puts the scorer's initial in place of the last digit.
             is_scored = path.stem.endswith("0-PSG") and stem[-1:].isalpha()
@@ -54,7 +62,13 @@ def add_event_file(recording: Recording, path: Path) -> Recording:
     if (raw := recording.raw) is None:
         raise FileError("`events` needs continuous data, and this file is cut already.")
     if path.suffix.lower() in (".edf", ".bdf"):
-        events = _from_annotations(path, raw)
+        events = _on_clock_of(raw, path, *read_annotations(path))
+    elif path.suffix == ".fif" or path.read_bytes().startswith(b"# MNE-Annotations"):
+        notes = mne.read_annotations(path)
+        rows = zip(
+            notes.onset, notes.duration, map(str, notes.description), strict=True
+        )
+        events = _on_clock_of(raw, path, [Event(*x) for x in rows], notes.orig_time)
     else:
         events = read_events(path, raw)
     if not events:
@@ -179,9 +193,10 @@ def _read_hypnogram(path: Path, raw: mne.io.BaseRaw | None) -> list[Event]:
     return [Event(i * _SCORED, _SCORED, one) for i, one in enumerate(stages) if one]
 
 
-def _from_annotations(path: Path, raw: mne.io.BaseRaw) -> list[Event]:
-    """Return an EDF+'s annotations, whose times count from its own start."""
-    events, began = read_annotations(path)
+def _on_clock_of(
+    raw: mne.io.BaseRaw, path: Path, events: list[Event], began: datetime | None
+) -> list[Event]:
+    """Return events whose times count from ``began`` in those of a recording."""
     own, shift = raw.info["meas_date"], 0.0
     if began is not None and own is not None:
         shift = (began - own).total_seconds() - raw.first_time

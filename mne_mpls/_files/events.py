@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from .._sensors.dropouts import DROPOUT
 from .._sensors.recording import bad_spans, is_bad, is_break, split, to_sample
 from .._utils.warnings import warn
 from .record import (
     BROKEN,
-    DROPOUT,
     NO_SIGNAL,
     NOT_CHOSEN,
     Event,
@@ -155,5 +155,6 @@ def _steps(raw: mne.io.BaseRaw, name: str, mask: int) -> list[tuple[int, int]]:
         values = raw.get_data([name], start, stop, verbose="warning")[0]
         codes = np.abs(np.nan_to_num(values)).round().astype(np.int64) & mask
         steps = steps or [(0, int(codes[0]))]
-        steps += [(start + i, codes[i]) for i in np.flatnonzero(np.diff(codes)) + 1]
+        changes = (np.flatnonzero(np.diff(codes)) + 1).tolist()
+        steps += [(start + i, int(codes[i])) for i in changes]
     return steps

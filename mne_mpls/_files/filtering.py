@@ -5,12 +5,13 @@ from dataclasses import replace
 import mne
 import numpy as np
 
+from .._sensors.dropouts import DROPOUT
 from .._sensors.recording import bad_spans, outside, read
 from .._utils.checks import check_memory
 from .._utils.warnings import collect_warnings, warn
 from .assembling import with_samples
 from .channels import with_passband
-from .record import DROPOUT, Recording
+from .record import Recording
 
 _GAPS = ("edge", "bad_acq_skip", "bad_nan", DROPOUT.lower())  # that hold no data
 

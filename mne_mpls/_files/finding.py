@@ -11,7 +11,7 @@ from pathlib import Path
 from .._sensors.names import listed
 from .._utils.warnings import collect_warnings, warn
 from .bids import find_sidecars, identify, is_root
-from .event_files import find_event_files
+from .event_files import find_event_files, is_named_for_events
 from .faults import reading
 from .formats.catalogue import FOLDERS, match_format
 from .formats.edf import holds_only_annotations
@@ -194,7 +194,8 @@ def _walk(folder: Path) -> Iterator[Path]:
 def _without_annotations(files: list[Path]) -> list[Path]:
     """Leave out the files of annotations, which are read with their recordings."""
     notes = list(filter(holds_only_annotations, files))
-    if not notes or not (kept := [file for file in files if file not in notes]):
+    kept = [file for file in files if file not in notes]
+    if not kept or not (notes or any(map(is_named_for_events, files))):
         return files
     used = {one for file in kept for one in find_event_files(file)}
     if strays := [file.name for file in notes if file not in used]:
@@ -203,7 +204,7 @@ def _without_annotations(files: list[Path]) -> list[Path]:
             "named as its recording with -annotations added is read with it, as is "
             "that of `events`."
         )
-    return kept
+    return [file for file in kept if file not in used]
 
 
 def _without_parts(files: list[Path]) -> list[Path]:

@@ -15,7 +15,6 @@ MARKED = "marked as bad"
 BROKEN = "across a break"
 NO_SIGNAL = "with no signal"
 NOT_CHOSEN = "outside the times that were chosen"
-DROPOUT = "BAD_no_signal"  # the annotation of continuous data for that
 
 
 class FileError(ValueError):

@@ -33,8 +33,11 @@ LEGACY = {
 _BOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?", re.ASCII)
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "[]"})
-_COMMENT = re.compile(r"^\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")  # but no error of Excel's
+_COMMENT = re.compile(
+    r"^\s*(%|//|```|#(?![A-Z/0]+[!?]|N/A))"
+)  # but no error of Excel's
 _LAST_HEADER = 100  # the line down to which a header is sought
+_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|median|sd|std)\W*")
 _SAVE = "Save it as CSV UTF-8 or as XLSX."
 
 
@@ -106,13 +109,18 @@ def read_rows(path: Path) -> Rows:
         del row[:margin]
         while not row[-1]:
             row.pop()
+    while len(rows) > 3 and _is_total(list(rows.values())):
+        line, row = rows.popitem()
+        warn(
+            f"Line {line} of {path.name}, {row[0]!r}, is not used, as a row of totals."
+        )
     return rows
 
 
 def read_lines(path: Path) -> list[str]:
     """Return the lines of a text in any encoding."""
     text = _decode(path, path.read_bytes(), ("µV",))
-    return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\x1a]", "", text))
+    return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\x1a\0]", "", text))
 
 
 def is_number(cell: str) -> bool:
@@ -168,9 +176,27 @@ def clean(cell: object) -> str:
     """Return a cell's text, without what cannot be seen."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = re.sub("[\ufeff\u200b-\u200f\x1a]", "", "" if cell is None else str(cell))
+    text = re.sub("[\ufeff\u200b-\u200f\x1a\0]", "", "" if cell is None else str(cell))
     text = " ".join(unicodedata.normalize("NFC", text).split())
     return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets keep leading zeros
+
+
+def _is_total(rows: Cells) -> bool:
+    """Tell whether the last row sums up the others, by its name or by its numbers."""
+    *above, last = rows
+    columns = [i for i, cell in enumerate(last) if is_number(cell)][:20]
+    if len(columns) < 2 or is_number(last[0]):
+        return False
+    if _TOTAL.fullmatch(last[0]):
+        return True
+    above = [row for row in above if len(row) == len(last)]
+    own = np.array([to_number(last[i]) for i in columns])
+    values = np.reshape(
+        [[to_number(r[i]) for i in columns] for r in above], (-1, len(own))
+    )
+    # The first row may be a header of times.
+    sums = (np.nansum(values[first:], axis=0) for first in (0, 1))
+    return bool(own.any()) and any(np.allclose(one, own, 1e-4, 0) for one in sums)
 
 
 def _read_text(lines: list[str]) -> Cells:

@@ -9,11 +9,11 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._sensors.montage import electrode_rows
 from .._sensors.names import listed
 from .._sensors.recording import bad_spans, outside, read, split, to_sample
 from .._utils.warnings import warn
 from .activities import activity_of, activity_times, is_change, is_eyes
-from .channels import electrode_rows
 from .cleaning import (
     Size,
     clean,
@@ -311,10 +311,14 @@ class States:
         crossed: set[str] = set()
         own = self._split(name) if name else [(run, []) for run in self._runs]
         for (run, chosen), spans in zip(own, self._spans(name), strict=True):
-            if not name or any(
-                run.is_marker(run.events[i]) for i in chosen if run.events
-            ):
+            is_open = any(run.is_marker(run.events[i]) for i in chosen if run.events)
+            if is_open or not name:
                 crossed |= run.markers_in(spans, set(chosen))
+            if is_open and not self._counterparts(name):
+                warn(
+                    f"The marker {name!r} has no duration, so it lasts until the next "
+                    "marker or the end. To map the seconds after it, give `epoch`."
+                )
         if crossed:
             what = (
                 f"The state {name!r}" if name else "The recording is mapped whole, and"
@@ -343,14 +347,18 @@ class States:
                 f"There is no state {name!r}. The file has: {listed(self.known, 20)}."
             )
         # A marker whose counterpart is not known lasts until any other.
-        others = [one for one in self._ends if self._split(one) != self._split(name)]
-        others += [name] * (self.find(name) in self._eyes)
+        others = self._counterparts(name)
         changes = [name, *others, *filter(is_change, self.known)]
         ends = [self._split(one) for one in (changes if others else [ALL])]
         return [
             run.spans(chosen, {i for own in ends for i in own[k][1]})
             for k, (run, chosen) in enumerate(self._split(name))
         ]
+
+    def _counterparts(self, name: str) -> list[str]:
+        """Return the markers that are known to alternate with one."""
+        others = [one for one in self._ends if self._split(one) != self._split(name)]
+        return others + [name] * (self.find(name) in self._eyes)
 
     def _seconds(self, name: str) -> float:
         pairs = zip(self._runs, self._spans(name), strict=True)

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._sensors.montage import electrode_rows
 from .._sensors.recording import read, sample_raw
 from .._utils.warnings import warn
 from .assembling import with_samples
-from .channels import electrode_rows
 from .record import MICRO, FileError, Recording
 
 # The micro sign is also met as its bytes in UTF-8 and Shift JIS, read as Latin-1.

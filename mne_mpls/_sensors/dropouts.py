@@ -5,11 +5,17 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from .._utils.warnings import warn
+from .montage import electrode_rows
+from .names import listed
 from .recording import bad_spans, outside, read, sample_raw, split
 
+DROPOUT = "BAD_no_signal"  # the annotation
 _BLOCK = 0.25  # s. Two in a row make a dropout, which a clipped peak does not.
+_FEWEST = 8  # samples, which are not all alike by chance
 _PIECE = 2**16  # values that are read at once
 # A sensor is flat if it spans less than an amplifier's own noise, and also far less
 # than the others do. Suppressed EEG is quiet in all channels, but not that quiet.
@@ -26,23 +32,40 @@ class Dropouts:
 
     dead: list[str]
     spans: list[tuple[int, int]]  # of samples, or of trials
-    causes: list[str]  # the channels that are flat in any of these
+    remark: str = ""  # on those times
+
+    def tell(self, info: mne.Info) -> None:
+        """Mark the channels as bad, and warn of all that is left out."""
+        info["bads"] = [*info["bads"], *self.dead]
+        if self.dead:
+            warn(
+                f"Not used, as flat: {listed(self.dead, 20)} (much or all of the time)."
+            )
+        if self.spans:
+            warn(self.remark)
+
+    def mark(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+        """Do that, and annotate the times."""
+        self.tell(raw.info)
+        begins, ends = np.reshape(self.spans, (-1, 2)).T / raw.info["sfreq"]
+        texts = [DROPOUT] * len(begins)
+        raw.annotations.append(begins + raw.first_time, ends - begins, texts)
+        return raw
 
 
-def find_dropouts(
-    raw: mne.io.BaseRaw, rows: Sequence[int], start: int, stop: int
-) -> Dropouts:
+def find_dropouts(raw: mne.io.BaseRaw, start: int, stop: int) -> Dropouts:
     """Look through a range of samples, outside the spans that are marked as bad."""
-    size = max(round(_BLOCK * raw.info["sfreq"]), 8)
+    rows = _sensors(raw.info)
+    size = max(round(_BLOCK * raw.info["sfreq"]), _FEWEST)
     count = (stop - start) // size
     good = outside([one[:2] for one in bad_spans(raw) if one[1] > one[0]], start, stop)
     judged = np.zeros(count, bool)
     for begin, end in good:
         judged[-((start - begin) // size) : (end - start) // size] = True
     if not (judged.any() and len(rows)):
-        return Dropouts([], [], [])
-    sample = sample_raw(raw, good)[rows]
-    floor = _floor(raw.info, rows, _blocks(sample, size))
+        return Dropouts([], [])
+    sample = _blocks(sample_raw(raw, good)[rows], size)
+    floor = _floor(raw.info, rows, sample)
     length = size * max(_PIECE // (size * len(raw.ch_names)), 16)
     flat = np.hstack(
         [
@@ -67,20 +90,25 @@ def find_dropouts(
         (start + a * size - reach(a, -1), start + b * size + reach(b - 1, 1))
         for a, b in _runs(flat.any(axis=0))
     ]
-    return _named(raw.info, rows, dead, spans, flat)
+    amount = f"{sum(b - a for a, b in spans) / raw.info['sfreq']:.1f} s"
+    return _describe(raw.info, rows, dead, spans, flat, amount)
 
 
-def find_flat_trials(
-    info: mne.Info, trials: Iterable[np.ndarray], rows: Sequence[int]
-) -> Dropouts:
+def find_flat_trials(info: mne.Info, trials: Iterable[np.ndarray]) -> Dropouts:
     """Look through trials, each of which is (channels, times)."""
-    ends = [(data[rows].min(axis=1), data[rows].max(axis=1)) for data in trials]
+    rows = _sensors(info)
+    ends = [
+        (np.fmin.reduce(data[rows], axis=1), np.fmax.reduce(data[rows], axis=1))
+        for data in trials
+        if data.shape[1] >= _FEWEST
+    ]
     if not (ends and len(rows)):
-        return Dropouts([], [], [])
-    blocks = np.transpose(ends, (2, 0, 1))
+        return Dropouts([], [])
+    blocks = np.array(ends).transpose(2, 0, 1)
     flat = _is_flat(blocks, _floor(info, rows, blocks))
-    dead, flat = _decide(flat, np.ones(len(ends), bool), blocks.reshape(len(rows), -1))
-    return _named(info, rows, dead, _runs(flat.any(axis=0)), flat)
+    dead, flat = _decide(flat, np.ones(len(ends), bool), blocks)
+    lost = flat.any(axis=0)
+    return _describe(info, rows, dead, _runs(lost), flat, f"{lost.sum()} of the epochs")
 
 
 def costly_channels(faults: np.ndarray, suspects: np.ndarray) -> list[int]:
@@ -101,17 +129,23 @@ def _decide(
     flat: np.ndarray, judged: np.ndarray, sample: np.ndarray
 ) -> tuple[list[int], np.ndarray]:
     """Return the channels to leave out, and where the others are flat."""
-    always = flat[:, judged].all(axis=1)
+    always = np.array(flat[:, judged].all(axis=1))
     flat = flat & judged & ~always[:, None]
-    dead = costly_channels(flat[:, judged], flat.any(axis=1))
+    dead = costly_channels(flat[:, judged], np.array(flat.any(axis=1)))
     flat[dead] = False
     # A channel of zeros may be the reference, which only a forward model can tell.
-    constant = np.flatnonzero(always & sample.any(axis=1) & ~always.all())
+    is_still = always & ~_spans(sample).any(axis=1) & sample.any(axis=(1, 2))
+    constant = np.flatnonzero(is_still & ~always.all())
     return sorted([*dead, *constant.tolist()]), flat
 
 
+def _sensors(info: mne.Info) -> list[int]:
+    return [*electrode_rows(info), *mne.pick_types(info, meg=True, ref_meg=False)]
+
+
 def _blocks(data: np.ndarray, size: int) -> np.ndarray:
-    return data[:, : data.shape[1] // size * size].reshape(len(data), -1, size)
+    count = data.shape[1] // size
+    return data[:, : count * size].reshape(len(data), count, size)
 
 
 def _spans(blocks: np.ndarray) -> np.ndarray:
@@ -135,17 +169,25 @@ def _floor(info: mne.Info, rows: Sequence[int], blocks: np.ndarray) -> np.ndarra
     return floor
 
 
-def _runs(mask: np.ndarray) -> list[tuple[int, int]]:
+def _runs(mask: ArrayLike) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _named(
+def _describe(
     info: mne.Info,
     rows: Sequence[int],
     dead: list[int],
     spans: list[tuple[int, int]],
     flat: np.ndarray,
+    amount: str,
 ) -> Dropouts:
     names = np.array(info.ch_names)[list(rows)]
-    return Dropouts(names[dead].tolist(), spans, names[flat.any(axis=1)].tolist())
+    causes = names[flat.any(axis=1)].tolist()
+    remark = f"Left out, as most channels are flat and give no signal: {amount}."
+    if 2 * len(causes) <= len(rows):
+        remark = (
+            f"Left out, as there is no signal in {listed(causes)}: {amount}. To keep "
+            "those times, leave the channel out with `bads`."
+        )
+    return Dropouts(names[dead].tolist(), spans, remark)

@@ -102,6 +102,23 @@ def read_montage(info: mne.Info) -> dict[str, Label]:
     }
 
 
+def scalp_rows(info: mne.Info) -> list[int]:
+    """Return the good channels that are, or may be, scalp EEG."""
+    names = set(read_montage(info)) - set(info["bads"])
+    return [i for i, name in enumerate(info.ch_names) if name in names]
+
+
+def electrode_rows(info: mne.Info) -> list[int]:
+    """Return those without the spare inputs, which have no site and no position."""
+    rows, labels = scalp_rows(info), read_labels(eeg_names(info))
+    placed = [
+        i
+        for i in rows
+        if labels[info.ch_names[i]].is_site or has_position(info["chs"][i])
+    ]
+    return placed if len(placed) > 3 else rows
+
+
 def is_referential(montage: Mapping[str, Label]) -> bool:
     """Tell whether all the channels have one reference."""
     return len({label.reference for label in montage.values()}) <= 1

@@ -19,6 +19,7 @@ import numpy as np
 from nibabel.spatialimages import SpatialImage
 
 from .._standard.anatomy import HEMIS, SUBJECT
+from .._utils.warnings import warn
 
 AtlasLike: TypeAlias = str | os.PathLike[str] | SpatialImage | Mapping[str, Any]
 _IMAGE = re.compile(r"(?i)\.(nii(\.gz)?|mg[hz]|img|hdr)$")
@@ -158,7 +159,7 @@ def _from_image(
         names = _find_names(Path(file)) if file else {}
     present = [int(number) for number in np.unique(numbers) if number]
     is_talairach |= bool(file) and Path(file).parent.name == "talairach_atlas"
-    named = {number: names.get(number, str(number)) for number in present}
+    named = {number: names.get(number) or str(number) for number in present}
     to_mni = np.linalg.inv(_TO_TALAIRACH) if is_talairach else np.eye(4)
     return LabelImage(numbers, to_mni @ image.affine, named)
 
@@ -173,6 +174,7 @@ def _find_names(image: Path) -> dict[int, str]:
                 raise ValueError(f"{path} cannot be read: {error}") from error
             if names:
                 return names
+            warn(f"{path} is not used, as it has no rows of a number and a name.")
     if "aseg" not in image.name and "wmparc" not in image.name:
         return {}
     return {int(number): name for name, number in mne.read_freesurfer_lut()[0].items()}
@@ -200,10 +202,21 @@ def _read_names(path: Path) -> dict[int, str]:
 
 def _read_table(path: Path) -> dict[int, str]:
     lines = path.read_text("utf-8-sig", errors="replace").splitlines()
-    lines = [line for line in lines if line.strip() and not line.startswith("#")]
-    mark = next((m for m in "\t,;" if lines and all(m in x for x in lines)), None)
-    rows = csv.reader(lines, delimiter=mark) if mark else map(str.split, lines)
-    cells = [[cell.strip() for cell in row] for row in rows]
+    lines = [line for line in lines if line.strip() and not line.startswith(("#", "`"))]
+    marks = (m for m in "\t,;" if 2 * sum(m in line for line in lines) > len(lines))
+    mark = next(marks, None)
+    rows = (
+        csv.reader([x + "\n" for x in lines], delimiter=mark)
+        if mark
+        else map(str.split, lines)
+    )
+    cells = [
+        [
+            re.sub(r"^(\d+)[.,]0+$", r"\1", " ".join(cell.replace("\0", "").split()))
+            for cell in row
+        ]
+        for row in rows
+    ]
     header = [cell.lower() for cell in cells[0]] if cells else []
     number = next((header.index(w) for w in ("index", "id") if w in header), None)
     name = next((header.index(w) for w in ("name", "label") if w in header), None)

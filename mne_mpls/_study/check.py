@@ -149,9 +149,9 @@ def _options_for(command: str, given: CheckOptions) -> Options:
 
 def _tell_analysis(paths: Sequence[Path], given: CheckOptions) -> str:
     """Return the command that the options, or else most of a few files, are for."""
-    has_times = given.span != (None, None) or given.baseline
+    has_times = given.span != (None, None) or given.baseline is not None
     # Times that hold no baseline are those of a rhythm after its marker.
-    has_times = has_times or (given.epoch and (given.epoch[0] < 0 or not given.bands))
+    has_times |= given.epoch is not None and (given.epoch[0] < 0 or not given.bands)
     if has_times or given.differences or given.components or given.start is not None:
         return "induced" if given.bands else "erp"
     if given.bands or given.relative or given.ratios or given.periodic:

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import mne
 
-from .._files.channels import align_channels, scalp_rows
+from .._files.channels import align_channels
 from .._files.record import Recording
 from .._files.selection import Tally
 from .._results.usage import Usage
-from .._sensors.montage import eeg_names, is_referential, read_montage
+from .._sensors.montage import eeg_names, is_referential, read_montage, scalp_rows
 from .._sensors.names import has_position
 from .._template.electrodes import place_electrodes
 from .._utils.warnings import collect_warnings

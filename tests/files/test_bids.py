@@ -99,7 +99,7 @@ def test_electrodes_in_eeglabs_axes_are_turned(tmp_path):
 def test_runs_are_pooled_and_sessions_are_conditions(tmp_path):
     for subject, session, run in ["1a1", "1a2", "1b1", "2a2", "2b1"]:
         name = f"sub-{subject}_ses-{session}_task-x_acq-site{subject}_run-{run}_eeg.edf"
-        write(tmp_path, f"sub-{subject}/ses-{session}/eeg/{name}")
+        write(tmp_path, f"sub-{subject}/ses-{session}/eeg/{name}", name)
     write(tmp_path, "sourcedata/sub-1_task-x_eeg.edf")
     found, entries, said = plan(tmp_path, "participant_id\nsub-1\nsub-2", RestOptions())
     assert found == [

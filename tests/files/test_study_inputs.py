@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from file_writers import NAMES, SFREQ, make_raw, microvolts, write_eeglab, write_table
+from scipy.io import loadmat, savemat
 
 import mne_mpls
 from mne_mpls._study.analyses import ErpOptions, RestOptions
@@ -183,6 +184,10 @@ def test_files_saved_at_each_step_are_not_compared(tmp_path):
 def test_a_check_does_not_load_the_samples(tmp_path, name):
     raw = make_raw(800, [(s, 0, "a") for s in range(1, 20)])
     raw.export(tmp_path / name)
+    if name == "a.set":  # samples within MATLAB's file can only be read whole
+        fields = {n: x for n, x in loadmat(tmp_path / name).items() if n[0] != "_"}
+        fields["data"].astype("<f4").ravel("F").tofile(tmp_path / "a.fdt")
+        savemat(tmp_path / name, fields | dict(data="a.fdt"), appendmat=False)
     check(tmp_path)
     tracemalloc.start()
     try:

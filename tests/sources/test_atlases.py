@@ -11,6 +11,7 @@ from nilearn import datasets
 from recordings import simulate
 
 import mne_mpls
+from mne_mpls._sources.atlas_files import as_files
 from mne_mpls._sources.atlases import label_sources
 from mne_mpls._sources.sources import read_sources
 from mne_mpls._standard.anatomy import cortex_vertices, package_file, read_part
@@ -101,8 +102,36 @@ def test_a_real_image_agrees_with_its_annotation(surface):
     table = pd.read_csv(path.with_name("atlas-desikankilliany.csv")).set_index("id")
     sources = read_sources(surface)
     found, own = (label_sources(sources, a, None).names for a in (path, None))
-    assert set(found) - {None} <= set(table["label"])
-    assert np.mean([a == b[:-3] for a, b in zip(found, own, strict=True)]) > 0.7
+    # Its table gives both sides one label, and has their hemispheres in a column.
+    sided = table["label"] + table["hemisphere"].map(dict(L="-lh", R="-rh", B=""))
+    assert set(found) - {None} <= set(sided)
+    assert np.mean(found == own) > 0.7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_region_is_its_number_whatever_its_name(surface, seed):
+    sources = read_sources(surface)
+    names = np.random.default_rng(seed).choice(["a", "b"], 4).tolist()
+    by_number = label_sources(sources, image(), None).members()
+    by_name = label_sources(sources, dict(maps=image(), labels=names), None).members()
+    assert sorted(map(tuple, by_name.values())) == sorted(
+        map(tuple, by_number.values())
+    )
+
+
+def test_an_atlas_in_memory_reads_alike_from_its_files(surface, tmp_path):
+    sources, halves = read_sources(surface), np.arange(642) % 3
+    table = pd.DataFrame(dict(name=["Background", "a, b", "c", "d", "é"]))
+    for atlas in (
+        dict(maps=image(), labels=table, template="Talairach"),
+        dict(map_left=halves, map_right=halves[::-1], labels=["Unknown", "x", "x"]),
+    ):
+        files = as_files(atlas)
+        for name, content in files.items():
+            (tmp_path / name).write_bytes(content)
+        expected = label_sources(sources, atlas, None).names
+        found = label_sources(sources, tmp_path / next(iter(files)), None).names
+        assert len(set(expected) - {None}) > 2 and (found == expected).all()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """EEGLAB's data sets, and the averages that ERPLAB makes of them."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -96,7 +97,7 @@ def peek_eeglab(path: Path) -> str | None:
 
 def eeglab_parts(path: Path) -> list[Path]:
     """Return the file that holds a data set's samples, if it does not itself."""
-    if not any(one.suffix.lower() == ".fdt" for one in path.parent.iterdir()):
+    if not any(name.lower().endswith(".fdt") for name in os.listdir(path.parent)):
         return []
     fields = load(path, ["EEG", "data"])
     written = fields.get("EEG", fields).get("data")
