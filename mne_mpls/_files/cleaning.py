@@ -21,6 +21,7 @@ _WILD, _SHARE = 200 * MICRO, 0.25
 # A loose electrode is too large this often, and less than this share of its signal
 # shows in any other. Blinks and discharges spread further.
 _OFTEN, _SPREAD = 0.25, 0.3
+FLAT_TIMES = "Times at which a channel in use was flat were left out."
 _PIECES = 200  # trials or seconds by which electrodes are judged
 
 
@@ -164,7 +165,5 @@ def _without_dropouts(recording: Recording, options: ReadingOptions) -> Recordin
             "Channels that were flat for much of a recording were left out."
         )
     if found.spans:
-        recording = replace(recording, hint=found.remark).after(
-            "Times at which a channel in use was flat were left out."
-        )
+        recording = replace(recording, hint=found.remark).after(FLAT_TIMES)
     return recording

@@ -68,7 +68,11 @@ def add_event_file(recording: Recording, path: Path) -> Recording:
         rows = zip(
             notes.onset, notes.duration, map(str, notes.description), strict=True
         )
-        events = _on_clock_of(raw, path, [Event(*x) for x in rows], notes.orig_time)
+        began = notes.orig_time
+        # MNE does not read back a time that it wrote with no fraction of a second.
+        if stated := re.search(rb"(?m)^# orig_time : ([-\d :.]+)", path.read_bytes()):
+            began = datetime.fromisoformat(stated[1].decode()).replace(tzinfo=UTC)
+        events = _on_clock_of(raw, path, [Event(*x) for x in rows], began)
     else:
         events = read_events(path, raw)
     if not events:

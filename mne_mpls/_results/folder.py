@@ -69,7 +69,12 @@ def locked(path: Path) -> Iterator[None]:
 def missing_parts(path: Path, settings: Settings) -> list[str]:
     """Return the results of a finished run that are no longer in its folder."""
     names = [f"{one.folder}/{RECORD}" for one in settings.recordings]
-    names += _SUMMARIES if settings.format_version > 1 else ()
+    names += [
+        PEAKS,
+        REGIONS,
+        SOURCES,
+        *(INPUTS, PLACES) * (settings.format_version > 1),
+    ]
     with suppress(FileExistsError):  # a run names a ledger that is not ours
         names += Ledger(path).names()
     for record in (name for name in names.copy() if name.endswith(RECORD)):

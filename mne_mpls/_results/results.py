@@ -14,8 +14,9 @@ import pandas as pd
 from .._sensors.names import listed
 from .._sources.parcellation import name_regions
 from .._sources.sources import KNOWN_MNI, Estimate, read_sources
-from .._utils.warnings import collect_warnings
+from .._utils.warnings import collect_warnings, warn
 from .estimates import read_estimate
+from .folder import missing_parts
 from .group_records import GroupRecord, TestRecord
 from .layout import (
     GROUP,
@@ -266,6 +267,8 @@ def open_stored(results: "Results | str | os.PathLike[str]") -> Stored:
             f"The run in {path} has not ended. If it was interrupted, repeat it to "
             "continue."
         )
+    if missing := missing_parts(path, settings):
+        warn(f"{path} lacks {listed(missing)}. Repeat its run to make them again.")
     return Stored(path, settings)
 
 

@@ -13,6 +13,7 @@ from scipy.fft import rfft
 from .._utils.arrays import factorise
 from .._utils.checks import check_memory, check_number, check_type
 from .channels import Channels, merge_channels
+from .dropouts import find_dropouts
 from .recording import (
     broken_epochs,
     check_channels,
@@ -203,6 +204,8 @@ def open_recording(inst: Any, segment_duration: float | None) -> Recording:
             f"{available} samples ({available / sfreq:g} s) that there are, and has "
             f"{length}. Change segment_duration, or use more data."
         )
+    if is_raw and ((lost := find_dropouts(inst, 0, available)).dead or lost.spans):
+        inst = lost.mark(inst.copy())
     return Recording(
         inst, np.fft.rfftfreq(length, 1 / sfreq), sfreq / length, sfreq / 2, length
     )

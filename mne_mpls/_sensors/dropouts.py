@@ -90,6 +90,8 @@ def find_dropouts(raw: mne.io.BaseRaw, start: int, stop: int) -> Dropouts:
         (start + a * size - reach(a, -1), start + b * size + reach(b - 1, 1))
         for a, b in _runs(flat.any(axis=0))
     ]
+    if not outside(spans, start, stop):  # there is no better time to prefer
+        spans = []
     amount = f"{sum(b - a for a, b in spans) / raw.info['sfreq']:.1f} s"
     return _describe(raw.info, rows, dead, spans, flat, amount)
 
@@ -104,7 +106,7 @@ def find_flat_trials(info: mne.Info, trials: Iterable[np.ndarray]) -> Dropouts:
     ]
     if not (ends and len(rows)):
         return Dropouts([], [])
-    blocks = np.array(ends).transpose(2, 0, 1)
+    blocks: np.ndarray = np.array(ends).transpose(2, 0, 1)
     flat = _is_flat(blocks, _floor(info, rows, blocks))
     dead, flat = _decide(flat, np.ones(len(ends), bool), blocks)
     lost = flat.any(axis=0)

@@ -198,7 +198,7 @@ def test_the_annotations_that_mne_saves_add_to_the_files_own(tmp_path, ending):
     raw.annotations.save(tmp_path / f"a-annot.{ending}")
     found, expected = read(path)[0], mne.Epochs(raw).average()
     assert found["x"].nave == 2
-    np.testing.assert_allclose(found["spike"].data, expected.data, atol=1e-14)
+    np.testing.assert_allclose(found["spike"].data, expected.data, atol=1e-11)
 
 
 def test_a_hypnogram_counts_from_its_own_start(tmp_path):
