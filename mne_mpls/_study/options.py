@@ -93,10 +93,6 @@ class Options(ReadingOptions, GroupOptions):
         """The keywords of the estimator, for every method of the run."""
         if not self.paper_form:
             return dict(adaptive=self.adaptive)
-        if self.adaptive:
-            raise ValueError(
-                "`paper_form` has no learned weights: leave `adaptive` out."
-            )
         return dict(adaptive=False, componentwise=True, alpha="gcv")
 
     @property

@@ -144,6 +144,8 @@ def _check(options: Options, run: RunOptions) -> Options:
     for name in others:
         check_option("`compare`", name, (*METHODS, ELORETA))
     check_n_jobs(run.n_jobs)
+    if options.paper_form and options.adaptive:
+        raise ValueError("`paper_form` has no learned weights. Leave out `adaptive`.")
     if options.forward and options.volume:
         raise ValueError("`forward` has its own sources. Leave out `volume`.")
     if options.forward and (options.head, options.positions) != ("whole", "auto"):

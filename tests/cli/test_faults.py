@@ -51,6 +51,7 @@ BAND = ("--band", "theta", 4, 8)
         ("erp rest.edf", "mne-mpls rest"),
         ("erp empty", "holds no averages or epochs"),
         ("rest AVE", "mne-mpls erp"),
+        ("erp absent-ave.fif --paper-form --adaptive", "Leave out --adaptive"),
         ("erp AVE --tfce", "Give --design"),
         ("rest rest.edf --epoch 0 6", "use --crop"),
         ("rest rest.edf --bad T55", "--bad names 'T55'"),
