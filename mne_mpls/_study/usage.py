@@ -12,7 +12,7 @@ from .._results.usage import Usage
 from .._sensors.montage import eeg_names, is_referential, read_montage, scalp_rows
 from .._sensors.names import has_position
 from .._template.electrodes import place_electrodes
-from .._utils.warnings import collect_warnings
+from .._utils.warnings import collect_warnings, warn
 from .entry import Entry
 from .options import Options
 
@@ -31,6 +31,13 @@ def count_usage(
         good = _good_channels(infos, options)
     others = [name for name in eeg_names(infos[0]) if name not in good]
     others += recordings[0].omitted
+    magnetic = mne.pick_types(infos[0], meg=True, ref_meg=False)
+    if len(magnetic) and options.forward is None:
+        others.append(f"{len(magnetic)} MEG channels")
+        warn(
+            f"The {others[-1]} are not used, as the template is for EEG only. To use "
+            "them, give the subject's own `forward`."
+        )
     return [
         Usage(
             condition=name,

@@ -215,3 +215,13 @@ def test_a_cohort_leaves_out_the_trials_that_a_file_marks(tmp_path):
         cohort.maps["file"].data, cohort.maps["data"].data, rtol=1e-4
     )
     assert any("1 marked as bad" in text for text in said)
+
+
+def test_meg_that_the_template_cannot_use_is_counted(tmp_path):
+    info = mne.create_info([*NAMES, "m1", "m2"], SFREQ, ["eeg"] * 10 + ["mag"] * 2)
+    evoked = mne.EvokedArray(1e-6 * microvolts(12, 50), info, -0.1, "a", 20)
+    evoked.save(tmp_path / "a-ave.fif")
+    with collect_warnings() as said:
+        table = mne_mpls.check_study(tmp_path)
+    assert table.loc[0, "channels_left_out"] == "2 MEG channels"
+    assert any("own `forward`" in text for text in said)
