@@ -17,10 +17,7 @@ _WORDS = {
     r"(?<=with )set_montage(?!\()": "`montage`",
     r"\buse mne.make_forward_solution": "use `forward`",
     r"\b(Use a smaller|Change) segment_duration, or( use)?": "Use",
-    r"\bUse fewer frequencies, or a smaller segment_duration": "Use narrower `bands` "
-    "and `aperiodic_range`, or fewer channels",
-    r"\bUse a coarser source space": "Give fewer sources with `forward`, or use fewer "
-    "channels",
+    r"\bUse fewer frequencies, or a smaller segment_duration": "Use fewer channels",
     r"\bSet bands\b": "Set `bands`",
 }
 

@@ -16,6 +16,9 @@ def one_line(text: str) -> str:
 def explain(error: BaseException) -> str:
     """Say what went wrong. Errors that are not written for users get their class."""
     text = one_line(str(error))
+    if isinstance(error, MemoryError) and "would need" not in text:
+        remedy = "Free some, or use fewer channels, sources or samples at once."
+        return f"The memory ran out. {remedy} {text}".strip()
     if text and isinstance(error, ValueError | OSError | RuntimeError | MemoryError):
         return text
     return f"{type(error).__name__}: {text}".rstrip(": ")

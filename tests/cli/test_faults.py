@@ -22,6 +22,7 @@ from hypothesis import strategies as st
 
 from mne_mpls._results.folder import locked
 from mne_mpls._results.layout import file_names
+from mne_mpls._utils.texts import explain
 
 BAND = ("--band", "theta", 4, 8)
 
@@ -188,3 +189,21 @@ def test_help_loads_nothing_slow():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "--band" in done.stdout and "click" in loaded
     assert not loaded & {"numpy", "mne", "matplotlib", "scipy"}
+
+
+@pytest.mark.parametrize("command", ["erp", "rest"])
+def test_a_recording_too_large_for_memory_is_refused_before_solving(
+    command, averages, surface, own, tmp_path, monkeypatch
+):
+    rhythms(surface).export(tmp_path / "rest.edf")
+    given = averages if command == "erp" else tmp_path / "rest.edf"
+    # That is enough to prepare the model, and too little to end the analysis.
+    free = 8 * surface["sol"]["data"].size * 8
+    monkeypatch.setattr("mne_mpls._utils.checks.free_memory", lambda: free)
+    (error,) = run(command, given, *own, "--out", tmp_path / "out").errors
+    assert "sources would need" in error and "--jobs" in error
+    assert not (tmp_path / "out").exists()
+
+
+def test_memory_that_runs_out_all_the_same_gets_advice():
+    assert "Free some" in explain(MemoryError("Unable to allocate 3 GiB"))
