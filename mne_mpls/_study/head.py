@@ -24,8 +24,8 @@ from .._summaries.peaks import Peak
 from .._summaries.snapshot import take_snapshot
 from .._summaries.units import unit_of
 from .._template.forward import make_template_forward
-from .._utils.checks import check_memory
 from .._utils.warnings import collect_warnings, warn
+from .memory import check_recording_fits
 from .opening import read_models
 from .options import Options
 
@@ -35,9 +35,6 @@ _UNITS = dict(current="nAm", power="nAm^2", psd="nAm^2/Hz")
 _MEANS = ("power", "relative", "dB")
 # The template's sources are the same under any cap.
 _ANY_CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
-# The most that a recording holds at once, as measured with 128 to 1,024 channels:
-_GAINS = 11  # copies of the gain
-_SPECTRA = 2 * 177  # at rest, two cross-spectra for every 0.25 Hz from 1 to 45 Hz
 _T = TypeVar("_T")
 _Options = TypeVar("_Options", bound=Options)
 
@@ -64,20 +61,10 @@ class Head(Generic[_Options]):
         fwd = self.forward_for(info)
 
         def make() -> InverseMPLS:
-            self._check_room(fwd)
+            check_recording_fits(fwd, self.options)
             return make_inverse_mpls(info, fwd, self.noise_cov)
 
         return self._keep("inverse", info, make)
-
-    def _check_room(self, fwd: mne.Forward) -> None:
-        """Refuse a recording that would run out of memory at a later step."""
-        n_channels, n_columns = fwd["sol"]["data"].shape
-        n_spectra = 0 if self.options.takes_events else _SPECTRA
-        check_memory(
-            n_channels * (_GAINS * n_columns + n_spectra * n_channels),
-            f"Mapping {n_channels} channels onto {fwd['nsource']} sources",
-            "Use fewer channels, fewer `n_jobs`, or a `forward` with fewer sources.",
-        )
 
     def _keep(self, name: str, info: mne.Info, make: Callable[[], _T]) -> _T:
         """Make a model once for a run of recordings with one cap, but warn for each."""

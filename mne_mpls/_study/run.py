@@ -35,6 +35,7 @@ from .group_options import GroupOptions
 from .head import get_head
 from .keywords import read_keywords
 from .mapping import analysis_of, noting
+from .memory import check_group_fits
 from .options import Inputs, Options, PathLike, RunOptions, Verbose
 from .plan import plan_study
 
@@ -61,6 +62,8 @@ def run_study(
             variables = read_variables(design, entries, options)
             options = analysis_of(options).settle(entries, options)
             head = get_head(options, stamp_models(options))
+            if design is not None:
+                check_group_fits(entries, options, len(head.sources))
             if options.atlas is not None:
                 tell_empty(head.labelled.empty)
         settings = Settings(

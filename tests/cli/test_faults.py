@@ -205,5 +205,20 @@ def test_a_recording_too_large_for_memory_is_refused_before_solving(
     assert not (tmp_path / "out").exists()
 
 
+def test_a_group_too_large_for_memory_is_refused_before_solving(
+    averages, surface, own, tmp_path, monkeypatch
+):
+    subjects = [f"s{number}" for number in range(40)]
+    for name in subjects:
+        averages.with_name(f"{name}-ave.fif").write_bytes(averages.read_bytes())
+    (design := tmp_path / "d.csv").write_text("\n".join(["subject", *subjects]))
+    free = 8 * surface["sol"]["data"].size * 20  # which is enough for each by itself
+    monkeypatch.setattr("mne_mpls._utils.checks.free_memory", lambda: free)
+    call = ("erp", averages.parent, *own, "--design", design, "--out", tmp_path / "out")
+    (error,) = run(*call).errors
+    assert "A group of 40 recordings" in error and "shorter window" in error
+    assert not (tmp_path / "out").exists()
+
+
 def test_memory_that_runs_out_all_the_same_gets_advice():
     assert "Free some" in explain(MemoryError("Unable to allocate 3 GiB"))

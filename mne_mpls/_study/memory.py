@@ -1,0 +1,60 @@
+"""Refuse a study that would run out of memory, before anything is solved."""
+
+from collections.abc import Sequence
+
+import mne
+
+from .._sensors.baseline import find_window
+from .._utils.checks import check_memory
+from .._utils.warnings import collect_warnings
+from .analyses import ErpOptions
+from .conditions import read_conditions
+from .entry import Entry
+from .options import Options
+
+# The most that a recording holds at once, as measured with 128 to 1,024 channels:
+_GAINS = 11  # copies of the gain
+_SPECTRA = 2 * 177  # at rest, two cross-spectra for every 0.25 Hz from 1 to 45 Hz
+_PER_VALUE = 2.5  # a group keeps a current's length, and its vector in single precision
+_TRIED = 3  # recordings, to find one that can be read
+
+
+def check_recording_fits(fwd: mne.Forward, options: Options) -> None:
+    """Refuse a forward model that a later step of the analysis has no room for."""
+    n_channels, n_columns = fwd["sol"]["data"].shape
+    n_spectra = 0 if options.takes_events else _SPECTRA
+    check_memory(
+        n_channels * (_GAINS * n_columns + n_spectra * n_channels),
+        f"Mapping {n_channels} channels onto {fwd['nsource']} sources",
+        "Use fewer channels, fewer `n_jobs`, or a `forward` with fewer sources.",
+    )
+
+
+def check_group_fits(
+    entries: Sequence[Entry], options: Options, n_sources: int
+) -> None:
+    """Refuse a group of responses, taking one recording to be like all the others."""
+    members = [entry for entry in entries if entry.subject]
+    if not isinstance(options, ErpOptions) or len({e.subject for e in members}) < 2:
+        return
+    counts = (_count_samples(entry, options) for entry in members[:_TRIED])
+    n_times = next(filter(None, counts), 0)
+    check_memory(
+        _PER_VALUE * len(members) * n_times * n_sources,
+        f"A group of {len(members)} recordings, each with {n_times} samples to map,",
+        "Use a shorter window, fewer `conditions`, or data with a lower sampling rate.",
+    )
+
+
+def _count_samples(entry: Entry, options: ErpOptions) -> int:
+    """Count those of the longest window, over all conditions."""
+    try:
+        with collect_warnings():
+            found = read_conditions(entry, options)
+            evokeds = found.averages + found.differences
+            return max(
+                sum(len(one.times[find_window(one, *window)]) for one in evokeds)
+                for window in options.named_windows.values()
+            )
+    except Exception:  # the run will say what is wrong with it
+        return 0
