@@ -165,6 +165,8 @@ def _read_channels(path: Path | None) -> list[dict[str, str]]:
         return []
     if (rows := read_records(path, re.compile("name"))) is None:
         raise FileError(f"{path.name} has no column named name.")
+    if lines := [row[""] for row in rows if "name" not in row]:
+        warn(f"Not used, as they have no name: lines {listed(lines)} of {path.name}.")
     return rows
 
 

@@ -167,9 +167,9 @@ def to_number(cell: str) -> float:
 
 
 def key(name: str) -> str:
-    """Return what stays of a name when a spreadsheet has changed its case or zeros."""
+    """Return what stays of a name whatever its case, its zeros and a full stop."""
     text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return re.sub(r"^0+(?=\d+$)|(?<=\d)[.,]0+$", "", text)
+    return re.sub(r"^0+(?=\d+$)|(?<=\d)[.,]0+$|(?<=[^\W\d])\.$", "", text)
 
 
 def clean(cell: object) -> str:

@@ -34,7 +34,7 @@ def night(path, notes=(), seconds=120, **header):
     return write_edf(path, own, notes, **header)
 
 
-SPELLING = st.sampled_from(["sharp wave", "Sharp Wave ", "SHARPWAVE", " sharp  wave"])
+SPELLING = st.sampled_from(["sharp wave", "Sharp Wave ", "SHARPWAVE.", " sharp  wave"])
 
 
 @QUICK

@@ -183,6 +183,12 @@ def test_a_sidecar_tells_of_the_filter(tmp_path, columns):
     np.testing.assert_allclose(1e6 * raw.get_data(), TRUE, atol=0.01)
 
 
+def test_a_sidecars_row_without_a_name_is_told_of(tmp_path):
+    (tmp_path / "sub-1_channels.tsv").write_text("name\tstatus\n\tbad\n", "utf-8")
+    said = ongoing(write_edf(tmp_path / "sub-1_eeg.edf", signals()))[1]
+    assert "no name: lines 2 of sub-1_channels.tsv" in str(said)
+
+
 def test_biosemis_pauses_are_breaks(tmp_path):
     status = np.full(3000, 1 << 20)
     for start in (0, 1100, 2000):

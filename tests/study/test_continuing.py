@@ -9,6 +9,7 @@ import pytest
 from command_line import WINDOW, read_json, rows, run, state, succeed
 from file_writers import microvolts, write_brainvision, write_eeglab
 
+import mne_mpls
 from mne_mpls._files.finding import files_read, find_copies
 from mne_mpls._results.folder import Folder, locked, missing_parts
 from mne_mpls._results.layout import Listed, Settings, read_settings
@@ -83,6 +84,8 @@ def test_a_run_follows_its_inputs_and_repairs_its_folder(averages, own, tmp_path
     whole, peaks = set(state(out)), rows(out / "peaks.tsv")
     shutil.rmtree(out / "maps" / "two-ave")
     (out / "peaks.tsv").unlink()
+    with pytest.warns(RuntimeWarning, match="lacks maps/two-ave/result.json"):
+        mne_mpls.read_results(out)
     assert "lacks maps/two-ave/result.json" in run(*call, "--method", "ridge").errors[0]
     succeed(*call)
     assert set(state(out)) == whole and rows(out / "peaks.tsv") == peaks
