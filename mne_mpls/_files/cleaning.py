@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._sensors.dropouts import costly_channels, find_dropouts, find_flat_trials
+from .._sensors.dropouts import (
+    costly_channels,
+    find_dropouts,
+    find_flat_trials,
+    is_padding,
+)
 from .._sensors.montage import electrode_rows
 from .._sensors.names import listed
 from .._utils.warnings import warn
@@ -35,8 +40,15 @@ class Size:
     channel: str = ""  # that of ``own_span``
 
 
-def clean(recording: Recording, options: ReadingOptions) -> Recording:
-    """Mark the breaks and the dropouts, and then filter."""
+def clean(
+    recording: Recording,
+    options: ReadingOptions,
+    trials: Sequence[tuple[float, float]] = (),
+) -> Recording:
+    """Mark the breaks and the dropouts, and then filter.
+
+    ``trials`` are the times in s that continuous data are going to be cut at.
+    """
     if not recording.averages:
         if options.reject is not None and not electrode_rows(recording.infos[0]):
             raise FileError(
@@ -44,7 +56,7 @@ def clean(recording: Recording, options: ReadingOptions) -> Recording:
                 "it out, and mark the artefacts of MEG as bad spans."
             )
         mark_joins(recording)
-        recording = _without_dropouts(recording, options)
+        recording = _without_dropouts(recording, options, trials)
     return band_pass(recording, options.filter)
 
 
@@ -146,9 +158,18 @@ def describe_rejection(options: ReadingOptions, what: str) -> list[str]:
     ]
 
 
-def _without_dropouts(recording: Recording, options: ReadingOptions) -> Recording:
+def _without_dropouts(
+    recording: Recording, options: ReadingOptions, cuts: Sequence[tuple[float, float]]
+) -> Recording:
     if (raw := recording.raw) is not None:
         found = find_dropouts(raw, *limits_of(raw, options.crop))
+        if is_padding(found.spans, raw.info["sfreq"] * np.reshape(cuts, (-1, 2))):
+            found = replace(found, spans=[])
+            warn(
+                "Every trial is flat in part, as padded or simulated data are. Those "
+                "times are kept, and would make the noise look too small: see that "
+                "`epoch` and `baseline` hold none."
+            )
         found.mark(raw)
     else:
         epochs = recording.epochs

@@ -331,7 +331,8 @@ def _open(
             for name in ("start", "trials"):
                 if getattr(options, name) is not None:
                     warn(f"`{name}` has no effect on data that are cut at events.")
-    recording = clean(recording, options)
+    times = [(event.onset + cut.start, event.onset + cut.stop) for event in events]
+    recording = clean(recording, options, times)
     if (raw := recording.raw) is not None:
         trials = cut_trials(raw, events, cut, limits_of(raw, options.crop))
         return _Epochs(recording, trials, options)

@@ -113,6 +113,21 @@ def find_flat_trials(info: mne.Info, trials: Iterable[np.ndarray]) -> Dropouts:
     return _describe(info, rows, dead, _runs(lost), flat, f"{lost.sum()} of the epochs")
 
 
+def is_padding(spans: Sequence[tuple[int, int]], trials: np.ndarray) -> bool:
+    """Tell whether flat spans recur with the events, as no fault of a lead would.
+
+    ``trials`` has the first and the last sample of each in a row.
+    """
+    begins, ends = np.reshape(spans, (-1, 2)).T
+    touched = set()
+    for start, stop in trials:
+        own = np.flatnonzero((begins <= stop) & (ends > start))
+        if not len(own) or ((begins[own] <= start) & (ends[own] > stop)).any():
+            return False
+        touched.add(own[0])
+    return len(touched) > 2
+
+
 def costly_channels(faults: np.ndarray, suspects: np.ndarray) -> list[int]:
     """Return the suspects that it is better to lose than the times that they spoil.
 

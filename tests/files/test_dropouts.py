@@ -75,6 +75,17 @@ def test_an_unplugged_stretch_is_as_if_it_were_cut_out(tmp_path):
     assert found["tone"].nave == 17 and "21 with no signal" in said
 
 
+def test_padding_between_all_trials_costs_none(tmp_path):
+    raw = make_raw(10, [(1 + 2 * i, 0, "tone") for i in range(4)])
+    for start in range(300, 2000, 500):
+        raw[:, start : start + 300] = 0
+    found, said = read(saved(raw, tmp_path))
+    assert found["tone"].nave == 4 and "Every trial is flat in part" in said
+    raw.annotations.append(9.4, 0, "tone")  # so the flat times are not of every trial
+    found, said = read(saved(raw, tmp_path))
+    assert found["tone"].nave == 1 and "4 with no signal" in said
+
+
 def test_flat_trials_and_channels_of_epochs(tmp_path):
     data = 1e-6 * microvolts(20, 10, 50)
     data[3], data[5, 1], data[8:, 2] = 0, 1e-5, 0
