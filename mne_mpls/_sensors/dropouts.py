@@ -38,9 +38,7 @@ class Dropouts:
         """Mark the channels as bad, and warn of all that is left out."""
         info["bads"] = [*info["bads"], *self.dead]
         if self.dead:
-            warn(
-                f"Not used, as flat: {listed(self.dead, 20)} (much or all of the time)."
-            )
+            warn(f"Not used, as flat: {listed(self.dead, 20)}.")
         if self.spans:
             warn(self.remark)
 
