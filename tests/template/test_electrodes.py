@@ -87,7 +87,8 @@ def test_clinical_exports():
     ).values():
         with mne.utils.catch_logging(verbose="info") as log:
             placed = place(names)
-        assert list(placed) == [name for name in names if name.startswith("EEG")]
+        scalp = ("EEG", "POL T1", "POL T2")
+        assert list(placed) == [name for name in names if name.startswith(scalp)]
         assert "POL E" in log.getvalue()
 
 
