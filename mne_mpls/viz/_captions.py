@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._sources.parcellation import name_regions
 from .._sources.sources import Sources
@@ -16,7 +15,6 @@ from .._utils.checks import check_count, check_type
 from ._common import Colors
 
 _PEAK_MM, _FAINTEST = 15.0, 0.1  # as find_peaks has them
-_ROOM = 0.6  # inches, that a new figure has for its captions
 
 
 def choose_peaks(
@@ -43,15 +41,6 @@ def choose_peaks(
         for i, name in zip(found, names, strict=True)
         if name is not None
     ]
-
-
-def fit_captions(figure: Figure, panels: list[Axes]) -> None:
-    """Make a figure of our own as much taller as its longest caption needs."""
-    heights = [text.get_window_extent().height for ax in panels for text in ax.texts]
-    more = max(max(heights, default=0) / figure.dpi - _ROOM, 0)
-    figure.set_figheight(figure.get_figheight() + more)
-    for ax in panels if more else ():  # a picture would else be centred in the new room
-        ax.set_anchor("N")
 
 
 def add_caption(ax: Axes, lines: Sequence[str]) -> None:
