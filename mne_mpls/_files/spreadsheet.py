@@ -20,7 +20,7 @@ _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
-_LEGACY = {
+LEGACY = {
     "cp1252": "Western European",
     "mac_roman": "Macintosh",
     "cp850": "MS-DOS",
@@ -33,7 +33,11 @@ _LEGACY = {
 _BOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?", re.ASCII)
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "[]"})
-_COMMENT = re.compile(r"^\s*(%|//|#(?![A-Z/0]+[!?]|N/A))")  # but no error of Excel's
+_COMMENT = re.compile(
+    r"^\s*(%|//|```|#(?![A-Z/0]+[!?]|N/A))"
+)  # but no error of Excel's
+_LAST_HEADER = 100  # the line down to which a header is sought
+_TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|median|sd|std)\W*")
 _SAVE = "Save it as CSV UTF-8 or as XLSX."
 
 
@@ -56,6 +60,40 @@ def read_cells(path: Path, expected: Collection[str]) -> Iterator[Cells]:
             raise FileError(f"{path} is not a table ({error}). {_SAVE}") from None
 
 
+def read_records(path: Path, needed: re.Pattern) -> list[dict[str, str]] | None:
+    """Return the rows by their headings, of which one must match, or else None.
+
+    Missing values are left out, and the empty heading has the number of the line.
+    """
+    tables = list(read_cells(path, ("µV",)))
+    if not any(any(row) for cells in tables for row in cells):
+        return []
+    headers = [
+        (cells, at, header)
+        for cells in tables
+        for at, row in enumerate(cells[:_LAST_HEADER])
+        for header in [[cell.lower().replace(" ", "_") for cell in row]]
+        if any(map(needed.fullmatch, header))
+    ]
+    if not headers:
+        return None
+    # A title may hold the word too, but the rows under it are not as long as it is.
+    cells, at, header = max(
+        headers,
+        key=lambda one: sum(len(row) == len(one[2]) for row in one[0][one[1] :]),
+    )
+    rows = []
+    for line, own in enumerate(cells[at + 1 :], at + 2):
+        if any(own[len(header) :]):
+            raise FileError(
+                f"Line {line} of {path.name} has more cells than the header."
+            )
+        if any(own) and own != cells[at] and not _COMMENT.match(own[0]):
+            pairs = zip(header, own, strict=False)
+            rows.append({n: v for n, v in pairs if not is_missing(v)} | {"": str(line)})
+    return rows
+
+
 def read_rows(path: Path) -> Rows:
     """Read a table that is mostly numbers, without empty lines or comments."""
     content = path.read_bytes()
@@ -71,13 +109,18 @@ def read_rows(path: Path) -> Rows:
         del row[:margin]
         while not row[-1]:
             row.pop()
+    while len(rows) > 3 and _is_total(list(rows.values())):
+        line, row = rows.popitem()
+        warn(
+            f"Line {line} of {path.name}, {row[0]!r}, is not used, as a row of totals."
+        )
     return rows
 
 
 def read_lines(path: Path) -> list[str]:
     """Return the lines of a text in any encoding."""
     text = _decode(path, path.read_bytes(), ("µV",))
-    return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\x1a]", "", text))
+    return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\x1a\0]", "", text))
 
 
 def is_number(cell: str) -> bool:
@@ -124,18 +167,36 @@ def to_number(cell: str) -> float:
 
 
 def key(name: str) -> str:
-    """Return what stays of a name when a spreadsheet has changed its case or zeros."""
+    """Return what stays of a name whatever its case, its zeros and a full stop."""
     text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    return re.sub(r"^0+(?=\d+$)|(?<=\d)[.,]0+$", "", text)
+    return re.sub(r"^0+(?=\d+$)|(?<=\d)[.,]0+$|(?<=[^\W\d])\.$", "", text)
 
 
 def clean(cell: object) -> str:
     """Return a cell's text, without what cannot be seen."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = re.sub("[\ufeff\u200b-\u200f\x1a]", "", "" if cell is None else str(cell))
+    text = re.sub("[\ufeff\u200b-\u200f\x1a\0]", "", "" if cell is None else str(cell))
     text = " ".join(unicodedata.normalize("NFC", text).split())
     return re.sub(r'^="(.*)"$', r"\1", text)  # how spreadsheets keep leading zeros
+
+
+def _is_total(rows: Cells) -> bool:
+    """Tell whether the last row sums up the others, by its name or by its numbers."""
+    *above, last = rows
+    columns = [i for i, cell in enumerate(last) if is_number(cell)][:20]
+    if len(columns) < 2 or is_number(last[0]):
+        return False
+    if _TOTAL.fullmatch(last[0]):
+        return True
+    above = [row for row in above if len(row) == len(last)]
+    own = np.array([to_number(last[i]) for i in columns])
+    values = np.reshape(
+        [[to_number(r[i]) for i in columns] for r in above], (-1, len(own))
+    )
+    # The first row may be a header of times.
+    sums = (np.nansum(values[first:], axis=0) for first in (0, 1))
+    return bool(own.any()) and any(np.allclose(one, own, 1e-4, 0) for one in sums)
 
 
 def _read_text(lines: list[str]) -> Cells:
@@ -207,7 +268,7 @@ def _decode(path: Path, content: bytes, expected: Collection[str]) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        texts = {name: content.decode(name, "replace") for name in _LEGACY}
+        texts = {name: content.decode(name, "replace") for name in LEGACY}
     encoding = max(
         texts,
         key=lambda name: (
@@ -217,6 +278,6 @@ def _decode(path: Path, content: bytes, expected: Collection[str]) -> str:
     )
     warn(
         f"{path.name} does not say what its encoding is, and was read as "
-        f"{_LEGACY[encoding]} text. If names look wrong, save it as CSV UTF-8."
+        f"{LEGACY[encoding]} text. If names look wrong, save it as CSV UTF-8."
     )
     return texts[encoding]

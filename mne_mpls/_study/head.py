@@ -25,6 +25,7 @@ from .._summaries.snapshot import take_snapshot
 from .._summaries.units import unit_of
 from .._template.forward import make_template_forward
 from .._utils.warnings import collect_warnings, warn
+from .memory import check_recording_fits
 from .opening import read_models
 from .options import Options
 
@@ -58,9 +59,12 @@ class Head(Generic[_Options]):
     def inverse_for(self, info: mne.Info) -> InverseMPLS:
         """Prepare that model."""
         fwd = self.forward_for(info)
-        return self._keep(
-            "inverse", info, lambda: make_inverse_mpls(info, fwd, self.noise_cov)
-        )
+
+        def make() -> InverseMPLS:
+            check_recording_fits(fwd, self.options)
+            return make_inverse_mpls(info, fwd, self.noise_cov)
+
+        return self._keep("inverse", info, make)
 
     def _keep(self, name: str, info: mne.Info, make: Callable[[], _T]) -> _T:
         """Make a model once for a run of recordings with one cap, but warn for each."""

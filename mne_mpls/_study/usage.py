@@ -5,13 +5,14 @@ from functools import lru_cache
 
 import mne
 
-from .._files.channels import align_channels, scalp_rows
+from .._files.channels import align_channels
+from .._files.record import Recording
 from .._files.selection import Tally
 from .._results.usage import Usage
-from .._sensors.montage import eeg_names, is_referential, read_montage
+from .._sensors.montage import eeg_names, is_referential, read_montage, scalp_rows
 from .._sensors.names import has_position
 from .._template.electrodes import place_electrodes
-from .._utils.warnings import collect_warnings
+from .._utils.warnings import collect_warnings, warn
 from .entry import Entry
 from .options import Options
 
@@ -19,14 +20,24 @@ from .options import Options
 def count_usage(
     entry: Entry,
     options: Options,
-    infos: Sequence[mne.Info],
+    recordings: Sequence[Recording],
     tallies: Sequence[tuple[str, Tally, list[str]]],
     unit: str,
 ) -> list[Usage]:
     """Return a row for each condition, with its tally and its steps."""
+    infos = [one.infos[0] for one in recordings]
+    beside = [path for one in recordings for path in one.beside]
     with collect_warnings():  # mapping gives the same
         good = _good_channels(infos, options)
     others = [name for name in eeg_names(infos[0]) if name not in good]
+    others += recordings[0].omitted
+    magnetic = mne.pick_types(infos[0], meg=True, ref_meg=False)
+    if len(magnetic) and options.forward is None:
+        others.append(f"{len(magnetic)} MEG channels")
+        warn(
+            f"The {others[-1]} are not used, as the template is for EEG only. To use "
+            "them, give the subject's own `forward`."
+        )
     return [
         Usage(
             condition=name,
@@ -34,7 +45,7 @@ def count_usage(
             used=None if tally.used is None else float(tally.used),
             left_out={why: float(count) for why, count in tally.left_out.items()},
             steps=steps,
-            files=[path.name for path in entry.paths],
+            files=[path.name for path in (*entry.paths, *beside)],
             channels=len(good),
             channels_left_out=others,
         )

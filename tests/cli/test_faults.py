@@ -22,6 +22,7 @@ from hypothesis import strategies as st
 
 from mne_mpls._results.folder import locked
 from mne_mpls._results.layout import file_names
+from mne_mpls._utils.texts import explain
 
 BAND = ("--band", "theta", 4, 8)
 
@@ -51,6 +52,11 @@ BAND = ("--band", "theta", 4, 8)
         ("erp rest.edf", "mne-mpls rest"),
         ("erp empty", "holds no averages or epochs"),
         ("rest AVE", "mne-mpls erp"),
+        ("erp absent-ave.fif --paper-form --adaptive", "Leave out --adaptive"),
+        ("erp AVE --tfce", "Give --design"),
+        ("rest rest.edf --epoch 0 6", "use --crop"),
+        ("rest rest.edf --bad T55", "--bad names 'T55'"),
+        ("check AVE --analysis erp --relative", "--relative is no option"),
         ("rest rest.edf --band a 8 4", "low <= high"),
         ("rest rest.edf --band a 4 8 --band a 8 13", "same name"),
         ("rest rest.edf --band a 40 80", "Nyquist"),
@@ -183,3 +189,36 @@ def test_help_loads_nothing_slow():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "--band" in done.stdout and "click" in loaded
     assert not loaded & {"numpy", "mne", "matplotlib", "scipy"}
+
+
+@pytest.mark.parametrize("command", ["erp", "rest"])
+def test_a_recording_too_large_for_memory_is_refused_before_solving(
+    command, averages, surface, own, tmp_path, monkeypatch
+):
+    rhythms(surface).export(tmp_path / "rest.edf")
+    given = averages if command == "erp" else tmp_path / "rest.edf"
+    # That is enough to prepare the model, and too little to end the analysis.
+    free = 8 * surface["sol"]["data"].size * 8
+    monkeypatch.setattr("mne_mpls._utils.checks.free_memory", lambda: free)
+    (error,) = run(command, given, *own, "--out", tmp_path / "out").errors
+    assert "sources would need" in error and "--jobs" in error
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_group_too_large_for_memory_is_refused_before_solving(
+    averages, surface, own, tmp_path, monkeypatch
+):
+    subjects = [f"s{number}" for number in range(40)]
+    for name in subjects:
+        averages.with_name(f"{name}-ave.fif").write_bytes(averages.read_bytes())
+    (design := tmp_path / "d.csv").write_text("\n".join(["subject", *subjects]))
+    free = 8 * surface["sol"]["data"].size * 20  # which is enough for each by itself
+    monkeypatch.setattr("mne_mpls._utils.checks.free_memory", lambda: free)
+    call = ("erp", averages.parent, *own, "--design", design, "--out", tmp_path / "out")
+    (error,) = run(*call).errors
+    assert "A group of 40 recordings" in error and "shorter window" in error
+    assert not (tmp_path / "out").exists()
+
+
+def test_memory_that_runs_out_all_the_same_gets_advice():
+    assert "Free some" in explain(MemoryError("Unable to allocate 3 GiB"))

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from file_writers import NAMES, SFREQ, make_raw, microvolts, write_eeglab, write_table
+from scipy.io import loadmat, savemat
 
 import mne_mpls
 from mne_mpls._study.analyses import ErpOptions, RestOptions
@@ -183,6 +184,10 @@ def test_files_saved_at_each_step_are_not_compared(tmp_path):
 def test_a_check_does_not_load_the_samples(tmp_path, name):
     raw = make_raw(800, [(s, 0, "a") for s in range(1, 20)])
     raw.export(tmp_path / name)
+    if name == "a.set":  # samples within MATLAB's file can only be read whole
+        fields = {n: x for n, x in loadmat(tmp_path / name).items() if n[0] != "_"}
+        fields["data"].astype("<f4").ravel("F").tofile(tmp_path / "a.fdt")
+        savemat(tmp_path / name, fields | dict(data="a.fdt"), appendmat=False)
     check(tmp_path)
     tracemalloc.start()
     try:
@@ -210,3 +215,13 @@ def test_a_cohort_leaves_out_the_trials_that_a_file_marks(tmp_path):
         cohort.maps["file"].data, cohort.maps["data"].data, rtol=1e-4
     )
     assert any("1 marked as bad" in text for text in said)
+
+
+def test_meg_that_the_template_cannot_use_is_counted(tmp_path):
+    info = mne.create_info([*NAMES, "m1", "m2"], SFREQ, ["eeg"] * 10 + ["mag"] * 2)
+    evoked = mne.EvokedArray(1e-6 * microvolts(12, 50), info, -0.1, "a", 20)
+    evoked.save(tmp_path / "a-ave.fif")
+    with collect_warnings() as said:
+        table = mne_mpls.check_study(tmp_path)
+    assert table.loc[0, "channels_left_out"] == "2 MEG channels"
+    assert any("own `forward`" in text for text in said)

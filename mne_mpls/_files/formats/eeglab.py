@@ -1,5 +1,6 @@
 """EEGLAB's data sets, and the averages that ERPLAB makes of them."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -92,6 +93,16 @@ def peek_eeglab(path: Path) -> str | None:
     if (trials := number(fields.get("trials"))) == 1:
         return AVERAGES if number(fields.get("xmin")) < 0 else CONTINUOUS
     return EPOCHS if trials > 1 else None
+
+
+def eeglab_parts(path: Path) -> list[Path]:
+    """Return the file that holds a data set's samples, if it does not itself."""
+    if not any(name.lower().endswith(".fdt") for name in os.listdir(path.parent)):
+        return []
+    fields = load(path, ["EEG", "data"])
+    written = fields.get("EEG", fields).get("data")
+    place = find_companion(path, written, ".fdt") if isinstance(written, str) else None
+    return [place] if place else []
 
 
 def read_erplab(path: Path, options: ReadingOptions) -> Recording:
