@@ -24,11 +24,11 @@ _POWER = 0.35  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 # Real sources are not dipoles, nor real errors Gaussian, so the likelihood is tempered,
 # and each slot leaves room beyond its own moment. Both go with the allowance.
-_TEMPERING, _SLACK = 0.85, 0.15
+_TEMPERING, _SLACK = 0.75, 0.15
 _SLOTS, _SWEEPS = 3, 4
 # The allowances that are tried after the full one, and the log odds against each. A
 # source that is free to turn makes up for much of a wrong head, and so proves less.
-_FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.003,), 12.0)
+_FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.003,), 25.0)
 _WIDTHS_MM = (0.0, 5.0, 10.0, 17.0)  # standard deviations of the patches
 _FINE_ROWS = 1200  # of the gain, at the likeliest sources, which patches are centred on
 _SHIFT_MM, _BLUR_MM = 15.0, 10.0

@@ -19,7 +19,7 @@ from .evidence import weigh_atoms
 
 _LEVEL_SAMPLES = 20.0  # ν
 EMPTY = 0.3  # the prior odds of an empty slot, beside those of the atoms
-_SHARPENING = 1.0
+_SHARPENING = 1.25
 _NEGLIGIBLE = 1e-4  # a chance
 
 
