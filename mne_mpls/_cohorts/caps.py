@@ -59,6 +59,14 @@ class Caps:
         with collect_warnings(), use_log_level("warning"):
             return self._prepare(key)
 
+    def first(self) -> PreparedForward | None:
+        """Return the first model that can be made. Its warnings wait for ``run``."""
+        for key, cap in self._caps.items():
+            if cap.error is None and (made := attempt(self._prepare, key)).value:
+                self._caps[key] = replace(cap, warnings=cap.warnings + made.warnings)
+                return made.value
+        return None
+
     def run(
         self,
         step: Callable[[Any, PreparedForward], Any],

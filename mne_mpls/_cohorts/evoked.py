@@ -31,10 +31,11 @@ from .._models.settings import Settings
 from .._models.sharing import cast_vote, pool_variances, pool_votes, solve_shared
 from .._sensors.baseline import find_baseline, find_window
 from .._sources.estimates import Stc
+from .._sources.provenance import Acquisition, Provenance, Vectors, digest
+from .._sources.registry import remember
 from .._sources.sources import Estimate
-from .._sources.underlying import Underlying, Vectors, attach
 from .._summaries.fit import give_warnings
-from .._utils.checks import check_type
+from .._utils.checks import check_memory, check_type
 from .._utils.verbosity import use_verbose
 from .caps import Caps, Heads, with_same_channels
 from .outcomes import Cohort, attempt, by_key, conclude, successes
@@ -172,8 +173,9 @@ def compute_cohort_evoked_mpls(
     call every source significant. So sources that are off hold reproducible noise below
     1e-18 A·m instead of zeros.
 
-    The maps remember their trials, their noise and the directions of their currents, so
-    that :func:`mne_mpls.stats.compare` does not take noise for an effect.
+    A record is kept of each map's trials, noise and cap, and of the directions of its
+    currents, so that :func:`mne_mpls.stats.compare` does not take noise for an effect.
+    :func:`mne_mpls.stats.write_maps` saves the maps with their records.
     """
     options = read_options(method, noise_cov, keywords)
     named = by_key(evokeds, "evokeds")
@@ -195,6 +197,7 @@ def compute_cohort_evoked_mpls(
         read = {key: attempt(_read, named[key], condition, covs[key]) for key in named}
         subjects, located = successes(read), {}
         caps = Caps(fwd, options, subjects, lambda subject: subject.evokeds[0].info)
+        _check_room(request, subjects, caps)
         run = partial(caps.run, n_jobs=n_jobs, batch=_BATCH)
         if options.settings.is_adaptive and len(subjects) > (0 if is_shared else 1):
             located = run(partial(_vote, request), subjects, "Locating")
@@ -202,6 +205,28 @@ def compute_cohort_evoked_mpls(
         solved = run(partial(_solve, request), subjects, "Solving")
     maps, errors = conclude([read, located, solved], level)
     return Cohort(maps, errors, caps.prepared(next(iter(maps))).forward)
+
+
+def _check_room(request: _Request, subjects: dict[Any, _Subject], caps: Caps) -> None:
+    """Refuse a cohort whose maps, with their directions, would not fit in memory."""
+    if (prepared := caps.first()) is None:
+        return  # each subject's own error follows
+    evokeds = [one for subject in subjects.values() for one in subject.evokeds]
+    windows = [attempt(find_window, one, request.tmin, request.tmax) for one in evokeds]
+    n_times = sum(
+        len(one.times[window.value])
+        for one, window in zip(evokeds, windows, strict=True)
+        if window.error is None
+    )
+    form = attempt(prepared.estimate_format(None).within, request.label).value
+    n_sources = len((form or prepared).sources)
+    # A length is kept with its vector, whose three parts have single precision.
+    per_value = {None: 2.5, "vector": 3}.get(request.pick_ori, 1)
+    check_memory(
+        per_value * n_sources * n_times,
+        f"{len(evokeds)} maps of {n_sources} sources, with {n_times} samples in all,",
+        "Decimate the data, or set tmin and tmax.",
+    )
 
 
 def _share(
@@ -280,10 +305,11 @@ def _solve(
             stretches = [solve_shared(window.model.design, Y, subject.variances)]
             give_warnings(stretches)
         solved = window.estimates(stretches)
-        _remember(solved, [subject.evokeds[i] for i in order], window, stretches)
+        evokeds = [subject.evokeds[i] for i in order]
+        for stc, evoked in zip(solved, evokeds, strict=True):
+            _fill_zeros(stc, zlib.crc32(evoked.data.tobytes()), window.form.is_signed)
+        _remember(solved, evokeds, window, stretches)
     stcs = [solved[i] for i in np.argsort(order)]
-    for stc, evoked in zip(stcs, subject.evokeds, strict=True):
-        _fill_zeros(stc, zlib.crc32(evoked.data.tobytes()), window.form.is_signed)
     return stcs if subject.is_list else stcs[0]
 
 
@@ -293,7 +319,7 @@ def _remember(
     window: EvokedWindow,
     stretches: list[Currents],
 ) -> None:
-    """Give each map the trials, the noise and the currents that a test may need."""
+    """Record the trials, the noise and the currents that a test may need."""
     channels, form = window.channels, replace(window.form, vector=True)
     is_linear = window.model.settings.support == "shared"
     is_linear |= not window.model.settings.penalties.is_sparse
@@ -306,8 +332,17 @@ def _remember(
         if not window.form.is_signed:
             data = form.estimate(cut(stretches, *span), 0.0, 1.0).data
             rows = np.flatnonzero(data.any(axis=(1, 2)))
-            vectors = Vectors(rows, data[rows].astype(np.float32), stc.times)
-        attach(stc, Underlying(evoked.nave, noise, is_linear, vectors))
+            vectors = Vectors(rows, data[rows].astype(np.float32), stc.tmin, stc.tstep)
+        record = Provenance(
+            unit="current",
+            amount=float(evoked.nave),
+            noise=noise,
+            is_linear=is_linear,
+            vectors=vectors,
+            acquisition=Acquisition.of(evoked.info),
+            digest=digest(evoked.data),
+        )
+        remember(stc, record)
 
 
 def _read_window(

@@ -1,6 +1,6 @@
 """What became of each subject. One who fails does not stop the others."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Generic, TypeVar
@@ -8,14 +8,29 @@ from typing import Any, Generic, TypeVar
 import mne
 from mne.utils import use_log_level
 
+from .._sources.registry import recall, remember
+from .._sources.sources import Estimate
 from .._utils.checks import check_type
 from .._utils.warnings import collect_warnings, warn
 
 _Maps = TypeVar("_Maps", covariant=True)
 
 
+class _Portable:
+    """Takes the records of its maps along when it is pickled, as for a worker."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        records = [(stc, recall(stc)) for stc in _each_map(vars(self))]
+        return vars(self) | dict(records=records)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for stc, record in state.pop("records", ()):
+            remember(stc, record)
+        vars(self).update(state)
+
+
 @dataclass(frozen=True)
-class Cohort(Generic[_Maps]):
+class Cohort(_Portable, Generic[_Maps]):
     """The maps of many recordings, and the reasons why any are missing.
 
     Attributes
@@ -39,12 +54,20 @@ class Cohort(Generic[_Maps]):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome(_Portable):
     """The value or the error that one step gave for one subject."""
 
     value: Any = None
     error: str | None = None
     warnings: tuple[str, ...] = ()
+
+
+def _each_map(maps: Any) -> Iterator[Estimate]:
+    if isinstance(maps, Mapping | list | tuple):
+        for part in maps.values() if isinstance(maps, Mapping) else maps:
+            yield from _each_map(part)
+    elif isinstance(maps, Estimate):
+        yield maps
 
 
 def by_key(recordings: Any, name: str) -> dict[Any, Any]:

@@ -28,7 +28,8 @@ from .._inverse.source_power import (
 )
 from .._sensors.bands import check_bands
 from .._sensors.recording import good_spans
-from .._sources.underlying import Underlying, attach
+from .._sources.provenance import Acquisition, Provenance
+from .._sources.registry import recall, remember
 from .._utils.checks import check_option
 from .._utils.verbosity import use_verbose
 from .._utils.warnings import collect_warnings
@@ -193,8 +194,10 @@ def _solve(
     )
     for recording, maps in pairs:
         if seconds := _seconds(recording):
+            made = Acquisition.of(recording.info)
             for stc in maps.values():
-                attach(stc, Underlying(seconds))
+                unit = recall(stc).unit
+                remember(stc, Provenance(unit, seconds, "seconds", acquisition=made))
     return solved
 
 

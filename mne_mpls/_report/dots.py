@@ -1,4 +1,4 @@
-"""Where each subject's value goes in a cluster's plot, for the page and the figures."""
+"""Where each subject's value, and each waveform, goes in a cluster's plots."""
 
 from dataclasses import dataclass
 
@@ -58,6 +58,30 @@ def lay_out(cluster: ClusterRecord) -> Dots:
     return Dots(
         points, [sorted(one) for one in own if len(one) > 1], summaries, across, up
     )
+
+
+@dataclass(frozen=True)
+class Waves:
+    """A cluster's waveforms, with places as shares of the plot's width and height."""
+
+    lines: list[tuple[str, str, list[Point]]]  # with its name and its colour
+    span: tuple[float, float]  # of the cluster
+    across: list[tuple[float, str]]  # the ticks
+    up: list[tuple[float, str]]
+
+
+def lay_out_waves(cluster: ClusterRecord, times: list[float]) -> Waves:
+    """Put the mean of each thing compared against time, in ms."""
+    x, across = _scaled(1000 * np.array(times))
+    y, up = _scaled(np.ravel(list(cluster.waveforms.values())))
+    lines = [
+        (name, COLORS[i % len(COLORS)], [*zip(x.tolist(), own.tolist(), strict=True)])
+        for i, (name, own) in enumerate(
+            zip(cluster.waveforms, y.reshape(-1, len(x)), strict=True)
+        )
+    ]
+    start, stop = np.interp([cluster.tmin or 0, cluster.tmax or 0], times, x)
+    return Waves(lines, (start, stop), across, up)
 
 
 def _scaled(values: np.ndarray) -> tuple[np.ndarray, list[tuple[float, str]]]:

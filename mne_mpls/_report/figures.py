@@ -27,7 +27,7 @@ from .._utils.texts import printable
 from .._utils.verbosity import shows_progress, use_verbose
 from ..viz import plot_comparison, plot_cortex, plot_glass_brain
 from .charts import draw_channels, draw_conditions, draw_dots
-from .curves import peak_curves, region_curves, sensor_curves, span_of
+from .curves import TIME, Curves, peak_curves, region_curves, sensor_curves, span_of
 from .dots import lay_out
 from .findings import LEAST, Finding
 from .scenes import Scene, Shown, join, list_scenes
@@ -138,7 +138,7 @@ def _style(stored: Stored, shown: Shown) -> dict[str, Any]:
         top = max(LEAST[described.unit], np.abs(stc.data).max())
         if shown.is_muted:
             style["cmap"] = _muted("RdBu_r" if stc.data.min() < 0 else "YlOrRd")
-        return style | dict(vmax=top, n_peaks=0, threshold=0.02, time=None)
+        return style | dict(vmax=top, n_peaks=0, threshold=0.02, time=_time_of(shown))
     return style | dict(time=_time_of(shown))
 
 
@@ -240,15 +240,37 @@ def _cluster(
     numbers = f"corrected p = {write_p(cluster.p_corrected or 1)}"
     if cluster.effect_size is not None:
         numbers += f", {test.effect_name} = {cluster.effect_size:.2f}"
-    figure = _figure(width, 2.2 if width > 5 else 3.6, f"{verdict} ({numbers})")
-    if width > 5:
+    count = 1 + bool(cluster.waveforms)  # of plots beside the brain
+    if cluster.tmin is not None and cluster.tmax is not None:
+        span = [1000 * cluster.tmin, 1000 * cluster.tmax]
+        numbers += f", about {round(span[0])} to {round(span[1])} ms"
+    is_row = width > 5 and count == 1
+    height = 2.2 if is_row else 3.9 if width > 5 else 1.8 * (1 + count)
+    figure = _figure(width, height, f"{verdict} ({numbers})")
+    if is_row:
         grid = figure.add_gridspec(1, 2, width_ratios=[2, 1])
     else:
-        grid = figure.add_gridspec(2, 1, height_ratios=[2, 3])
-    brain, values = (figure.add_subfigure(grid[i]) for i in (0, 1))
+        grid = figure.add_gridspec(
+            2, 1, height_ratios=[2, 2 if width > 5 else 3 * count]
+        )
+    brain, plots = (figure.add_subfigure(grid[i]) for i in (0, 1))
     style = _style(stored, scene.maps[0])
     peak = Peak(cluster.mni, cluster.t, 0.0, 0, cluster.region or None)
-    style.update(axes=brain.subplots(1, 3), peaks=[peak], n_peaks=1)
+    style.update(
+        axes=brain.subplots(1, 3), peaks=[peak], n_peaks=1, time=cluster.peak_time
+    )
     plot_glass_brain(**style)
-    draw_dots(values.subplots(), lay_out(cluster), test.value_label, test.x_label)
+    axes = plots.subplots(
+        *((1, count) if width > 5 else (count, 1)), squeeze=False
+    ).ravel()
+    draw_dots(axes[-1], lay_out(cluster), test.value_label, test.x_label)
+    if cluster.waveforms:
+        times = 1000 * np.array(test.times)
+        curves = {
+            printable(name): Curves(
+                [""], times, np.array([own]), TIME, test.value_label
+            )
+            for name, own in cluster.waveforms.items()
+        }
+        draw_conditions(axes[0], curves, "", span)
     return figure

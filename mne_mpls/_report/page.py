@@ -14,7 +14,7 @@ from .._summaries.units import UNITS
 from .._summaries.words import PEAK_LEGEND, has_radius, is_clear
 from ..stats._permutation import LEVEL
 from .anatomy import pack_anatomy
-from .dots import lay_out
+from .dots import lay_out, lay_out_waves
 from .findings import list_findings
 from .intake import find_outliers, gather_warnings, list_intake
 from .methods import Methods, write_methods
@@ -75,6 +75,7 @@ def _render(
         is_clear,
         judge,
         lay_out,
+        lay_out_waves,
         name_map,
         name_method,
         name_regions,

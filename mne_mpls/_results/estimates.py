@@ -7,10 +7,11 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._sources.provenance import Acquisition, Provenance
+from .._sources.registry import remember
 from .._sources.sources import Estimate
-from .._summaries.units import with_unit
 from .layout import Files
-from .records import MapRecord
+from .records import MapRecord, RecordingRecord
 
 
 def saved(save: Callable[[Path], object]) -> Files:
@@ -29,8 +30,26 @@ def estimate_files(stem: str, stc: Estimate) -> Files:
     return saved(lambda folder: stc.save(folder / name, ftype="h5", verbose=False))
 
 
-def read_estimate(folder: Path, described: MapRecord) -> Estimate:
+def read_estimate(
+    folder: Path, described: MapRecord, record: RecordingRecord | None = None
+) -> Estimate:
     """Read a stored map. MNE's files hold single precision, too little for squares."""
     stc = mne.read_source_estimate(folder / described.estimate)
     stc.data = stc.data.astype(np.float64)
-    return with_unit(stc, described.unit)
+    return remember(stc, provenance_of(described, record))
+
+
+def provenance_of(described: MapRecord, record: RecordingRecord | None) -> Provenance:
+    """Return what the record of its recording, if it has one, says of a map."""
+    if record is None:
+        return Provenance(described.unit)
+    used = {one.condition: one.used for one in record.usage}
+    sensors, made = record.sensors, None
+    if sensors.electrodes and sensors.passband and sensors.sfreq:
+        made = Acquisition(tuple(sensors.electrodes), sensors.passband, sensors.sfreq)
+    return Provenance(
+        unit=described.unit,
+        amount=described.trials or used.get(described.condition),
+        amount_unit="trials" if described.trials else "seconds",
+        acquisition=made,
+    )

@@ -44,6 +44,11 @@ class ClusterRecord:
     carried_by: str = ""  # a subject without whom over half of the effect is gone
     # Of a test's first cluster, and of any other with p ≤ 0.05.
     values: list[SubjectValue] = field(default_factory=list)
+    # In a test by time, in s. Its sources' mean waveform in each thing compared.
+    tmin: float | None = None
+    tmax: float | None = None
+    peak_time: float | None = None
+    waveforms: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)
@@ -74,6 +79,22 @@ class TestRecord:
     relabelling: list[str] = field(default_factory=list)  # as in stats.Comparison
     allows_for_skew: bool = False
     scale: str = ""  # "signed", "root" or "normalized"; empty for the maps as they are
+    correction: str = ""  # this and the next as in stats.Comparison
+    confounds: list[str] = field(default_factory=list)
+    is_confounded: bool = False  # whether any of them could not be removed
+    procedure: str = ""  # what was done, in sentences
+    times: list[float] = field(default_factory=list)  # s, in a test by time
+
+
+@dataclass(kw_only=True)
+class RegionTestRecord:
+    """A test's question, put to one table of the regions."""
+
+    title: str
+    table: str  # what it holds of each region
+    p_corrected: float | None  # over the regions and all such tests; None if untested
+    significant: list[str]  # regions, the surest first
+    left_out: int  # the regions that some recording has no value for
 
 
 @dataclass(kw_only=True)
@@ -84,3 +105,5 @@ class GroupRecord:
     means: list[MeanRecord] = field(default_factory=list)
     tests: list[TestRecord] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)  # sentences
+    region_tests: list[RegionTestRecord] = field(default_factory=list)
+    relabelled: str = "subjects"  # or one person's "trials"

@@ -90,9 +90,11 @@ class Stored:
         src.info[KNOWN_MNI] = self.places[0]
         return src
 
-    def estimate(self, folder: Path, described: MapRecord) -> Estimate:
-        """Read a map."""
-        stc = read_estimate(folder, described)
+    def estimate(
+        self, folder: Path, described: MapRecord, record: RecordingRecord | None = None
+    ) -> Estimate:
+        """Read a map. With its recording's record, tests know what it was made of."""
+        stc = read_estimate(folder, described, record)
         stc.subject = self.src[0].get("subject_his_id")
         return stc
 
@@ -199,7 +201,8 @@ class Results:
         Returns
         -------
         stc : source estimate
-            In A·m for a response, and in (A·m)² for power.
+            In A·m for a response, and in (A·m)² for power. A test by
+            :func:`~mne_mpls.stats.compare` knows its trials or seconds, and its cap.
         """
         offered = list(self._maps_of(os.fspath(recording), method))
         found = [one for one in offered if set(names) <= one[0]]
@@ -215,7 +218,7 @@ class Results:
 
     def _maps_of(
         self, name: str, method: str | None
-    ) -> Iterator[tuple[set[str], Path, MapRecord]]:
+    ) -> Iterator[tuple[set[str], Path, MapRecord, RecordingRecord | None]]:
         records = list(self._stored.recordings())
         for key in (
             lambda folder, record: (record.title,),
@@ -227,7 +230,7 @@ class Results:
         if not chosen and name == GROUP and self._stored.group and method is None:
             for mean in self._stored.group.means:
                 names = {mean.measure, mean.condition, mean.group} - {""}
-                yield names, self.path / GROUP, mean
+                yield names, self.path / GROUP, mean, None
         elif not chosen:
             titles = listed([record.title for _, record in records], 20)
             raise KeyError(f"There is no recording {name!r}, only {titles}.")
@@ -239,7 +242,7 @@ class Results:
                 raise KeyError(f"{name!r} was not mapped with {method!r}.")
             for one in maps or record.maps:
                 shared = record.subject if len(chosen) > 1 else ""
-                yield {one.measure, one.condition, shared} - {""}, folder, one
+                yield {one.measure, one.condition, shared} - {""}, folder, one, record
 
 
 def _correct(tests: list[TestRecord]) -> None:

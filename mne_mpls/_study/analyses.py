@@ -10,11 +10,28 @@ from .options import Options
 
 
 @dataclass(frozen=True, kw_only=True)
-class ErpOptions(Options):
+class _EventOptions(Options):
+    """The options of the analyses whose maps have a time course."""
+
+    takes_events = True
+
+    by_time: bool = option(
+        False,
+        "Test over sources and samples together, and not the mean of the window. This "
+        "finds changes of latency too.",
+    )
+
+    @property
+    def tests_by_time(self) -> bool:
+        """Whether samples are tested."""
+        return self.by_time
+
+
+@dataclass(frozen=True, kw_only=True)
+class ErpOptions(_EventOptions):
     """The options of evoked responses."""
 
     command = "erp"
-    takes_events = True
 
     tmin: float | None = option(None, "The start of the window, in s.")
     tmax: float | None = option(None, "Its end. By default the whole epoch is used.")
@@ -87,11 +104,10 @@ class RestOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class InducedOptions(Options):
+class InducedOptions(_EventOptions):
     """The options of event-related changes in power."""
 
     command = "induced"
-    takes_events = True
 
     bands: tuple[tuple[str, float, float], ...] = option(
         (),

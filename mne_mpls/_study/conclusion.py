@@ -15,7 +15,7 @@ from .._utils.texts import explain, one_line
 from .._utils.warnings import warn
 from .check import inputs_table
 from .entry import Entry
-from .group.maps import analyse_group
+from .group.maps import analyse_group, analyse_trials
 from .group.variables import Variables
 from .head import Head
 from .mapping import analysis_of, noting
@@ -56,20 +56,29 @@ def _add_group(
 ) -> list[Failure]:
     """Store the group's results, and return what is missing from them."""
     members = [entry for entry in done if entry.subject]
-    if len({entry.subject for entry in members}) < 2:
+    if not variables.trials and len({entry.subject for entry in members}) < 2:
         warn("There are no group maps, which need two subjects or more.")
         return []
+    analysis, errors = analysis_of(head.options), {}
     try:
-        values = analysis_of(head.options).group_values(members, folder, head, n_jobs)
-        record, files = analyse_group(values, variables, head, n_jobs)
+        if variables.trials:
+            record, files = analyse_trials(variables.trials, head, n_jobs)
+        else:
+            values = analysis.group_values(members, folder, head, n_jobs)
+            record, files = analyse_group(values, variables, head, n_jobs)
+            errors = values.errors
     except Exception as error:
         if os.environ.get("MNE_MPLS_DEBUG"):
             raise
-        return [Failure("The group", None, explain(error))]
+        return [
+            Failure(
+                "The tests" if variables.trials else "The group", None, explain(error)
+            )
+        ]
     folder.store(GROUP, record, files)
     return [
         Failure(f"Subject {subject}", None, f"Left out of the group. {one_line(why)}")
-        for subject, why in values.errors.items()
+        for subject, why in errors.items()
     ]
 
 

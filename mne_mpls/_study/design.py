@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._files.spreadsheet import Cells, clean, key, read_cells
 from .._utils.warnings import warn
-from ..stats._table import MOST_ROWS
+from ..stats._table import MOST_ROWS, DesignError, some
 
 DesignLike: TypeAlias = Path | pd.DataFrame
 
@@ -37,25 +37,34 @@ class Row:
     condition: str = ""
     others: tuple[tuple[str, str], ...] = ()  # the other columns' headings and cells
 
+    @property
+    def is_trial(self) -> bool:
+        """Whether it is of a table with a row for each trial of one recording."""
+        return not (self.file or self.subject)
+
 
 def read_design(
     design: DesignLike, expected: Collection[str] = (), used: Collection[str] = ()
 ) -> list[Row]:
     """Read and check a design table, which may hold the ``expected`` texts.
 
-    ``used`` names the other columns that are to be tested or allowed for.
+    ``used`` names the other columns that are to be tested or allowed for. If
+    just one file is expected, a table with no file or subject is one of its trials.
     """
-    path = name_design(design)
+    path, ways = name_design(design), list(_ways_to_read(design, expected))
     headers = [
         (cells, line, _columns(row))
-        for cells in _ways_to_read(design, expected)
+        for cells in ways
         for line, row in enumerate(cells[:_LAST_HEADER])
     ]
     headers = [h for h in headers if {"file", "subject"} & set(h[2].values())]
     if not headers:
+        if len(expected) == 1 and (trials := _read_trials(ways)):
+            return trials
         raise ValueError(
             f"{path} has no column named file or subject. Its header should name the "
-            "columns file, subject, group and condition."
+            "columns file, subject, group and condition. A table with a row a trial "
+            "needs one file of epochs as the only input."
         )
     cells, line, columns = max(headers, key=_likelihood)
     try:
@@ -99,6 +108,40 @@ def as_number(text: str) -> float | None:
     text = text.replace("\N{MINUS SIGN}", "-").replace(",", ".")
     is_number = re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text)
     return float(text) if is_number else None
+
+
+def read_values(
+    name: str, texts: Sequence[str], lines: Sequence[int]
+) -> tuple[list[float | str], tuple[str, ...]]:
+    """Return a column's filled cells as numbers, or as a factor with its levels."""
+    if not texts:
+        raise DesignError(f"The column {name!r} is empty.")
+    numbers = [n for text in texts if (n := as_number(text)) is not None]
+    odd = [i for i, text in enumerate(texts) if as_number(text) is None]
+    if 0 < len(odd) < len(texts) / 2:
+        raise DesignError(
+            f"The column {name!r} holds numbers, but {texts[odd[0]]!r} in "
+            f"{some((lines[i] for i in odd), 'row')}."
+        )
+    if odd:
+        spelled = dict[str, str]()
+        return [spelled.setdefault(key(t), t) for t in texts], tuple(spelled.values())
+    if len(codes := sorted(set(numbers))) == 2:  # of two groups
+        return [f"{n:g}" for n in numbers], tuple(f"{n:g}" for n in codes)
+    return [*numbers], ()
+
+
+def _read_trials(ways: list[Cells]) -> list[Row]:
+    """Read the table in the way that gives every row the most cells."""
+    tables = [[(i, row) for i, row in enumerate(own, 1) if row] for own in ways]
+    even = [own for own in tables if len({len(row) for _, row in own}) == 1]
+    if not even:
+        return []
+    (_, header), *rows = max(even, key=lambda own: len(own[0][1]))
+    return [
+        Row(line, others=tuple(c for c in zip(header, row, strict=True) if c[0]))
+        for line, row in rows
+    ]
 
 
 def _columns(header: list[str]) -> dict[int, str]:

@@ -18,7 +18,8 @@ class GroupOptions:
     tests: tuple[str, ...] = option(
         (),
         "Columns of the design to test too, or interactions such as score:condition. "
-        "Once group or condition is named, only what is named is tested.",
+        "Once group or condition is named, only what is named is tested. With one "
+        "recording's epochs and no design, columns of their metadata.",
         "--test",
         metavar="COLUMN",
     )
@@ -26,6 +27,11 @@ class GroupOptions:
     n_permutations: int = option(
         5000, "The most relabellings of the subjects in a test.", "--permutations"
     )
+
+    @property
+    def tests_by_time(self) -> bool:
+        """Whether samples are tested, which only some analyses have."""
+        return False
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -74,6 +74,8 @@ def match_subjects(
     Its session, or else the rest of its name, is a file's condition. Runs and stages of
     processing are none.
     """
+    if table[0].is_trial:  # of the only file, which is then no member of a group
+        return {files[0]: table[:1]}
     subjects = defaultdict(list)
     for row in table:
         subjects[_bare(row.subject)].append(row)

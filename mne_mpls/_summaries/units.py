@@ -1,17 +1,13 @@
-"""Remember what a source estimate measures, so that pictures can say so.
+"""What a source estimate measures, so that pictures can say so.
 
-MNE's estimates have no unit. An attribute survives their copies and arithmetic, but
-not a file; without it, the unit is inferred from the size of the values.
+MNE's estimates have no unit. It is in the map's record, and without one it is inferred
+from the size of the values.
 """
 
-from functools import partial
-from typing import Any
-
-import numpy as np
-
+from .._sources.provenance import Provenance
+from .._sources.registry import recognise, remember
 from .._sources.sources import Estimate
 
-_ATTRIBUTE = "mpls_unit"
 # The factor from the data to the numbers shown, and the label that goes with them.
 UNITS = {
     "current": (1e9, "nA·m"),
@@ -22,53 +18,44 @@ UNITS = {
     "selection": (1.0, "Selection frequency"),
     "asd": (1e9, "nA·m/√Hz"),
 }
+SQUARED = ("power", "psd", "relative")
 _ROOTS = {"power": "current", "psd": "asd"}
 _SQUARES = {root: square for square, root in _ROOTS.items()}
+_FINEST_HZ = 0.1  # a step of a spectrum, and far more than one between samples in s
 
 
 def with_unit(stc: Estimate, unit: str) -> Estimate:
-    """Mark an estimate with a key of ``UNITS``."""
-    setattr(stc, _ATTRIBUTE, (unit, _largest(stc)))
-    # These methods build a new estimate, or change the unit. A subclass would not do,
-    # since MNE refuses arithmetic between two classes.
-    for method in ("mean", "bin", "in_label", "sqrt"):
-        if hasattr(stc, method):
-            setattr(stc, method, partial(_keep_unit, stc, method))
-    return stc
+    """Note that a new estimate is in a unit: a key of ``UNITS``, or a label."""
+    return remember(stc, Provenance(unit))
 
 
 def unit_of(stc: Estimate, unit: str | None) -> tuple[float, str]:
     """Return the factor and label for the unit given, or else the estimate's own."""
-    unit = _own_unit(stc) if unit is None else unit
+    unit = find_unit(stc) if unit is None else unit
     return UNITS.get(unit, (1.0, str(unit)))
 
 
 def is_power(stc: Estimate) -> bool:
     """Tell whether an estimate holds squares of currents."""
-    return unit_of(stc, None) in [UNITS[key] for key in ("power", "psd", "relative")]
+    return find_unit(stc) in SQUARED
 
 
-def _own_unit(stc: Estimate) -> str:
-    largest = _largest(stc)
-    # Currents peak far above 1e-14 A·m, and their squares far below.
-    guess = "power" if 0 < largest < 1e-14 else "current"
-    unit, marked = getattr(stc, _ATTRIBUTE, (guess, largest))
-    if unit not in UNITS or UNITS[unit][0] == 1:
-        return unit
+def find_unit(stc: Estimate) -> str:
+    """Return an estimate's key of ``UNITS``, or its label."""
+    match = recognise(stc)
+    unit = match.record.unit if match else ""
+    is_physical = UNITS.get(unit, (1.0,))[0] != 1
+    if match and unit and not is_physical and not match.is_scaled:
+        return unit if match.exponent == 1 else "Value"
     # Values near one are ratios, or statistics that were put into a copy of a map.
-    if largest > 1e-4:
+    if (largest := max(stc.data.max(initial=0), -stc.data.min(initial=0))) > 1e-4:
         return "Value"
-    # A root halves the exponent of such small numbers, and a square doubles it.
-    exponent = np.log(largest) / np.log(marked) if largest and 0 < marked < 1e-4 else 1
-    if exponent < 0.65:
-        return _ROOTS.get(unit, unit)
-    return _SQUARES.get(unit, unit) if exponent > 1.7 else unit
-
-
-def _keep_unit(stc: Estimate, method: str, *args: Any, **kwargs: Any) -> Estimate:
-    unit, result = _own_unit(stc), getattr(type(stc), method)(stc, *args, **kwargs)
-    return with_unit(result, _ROOTS.get(unit, "Value") if method == "sqrt" else unit)
-
-
-def _largest(stc: Estimate) -> float:
-    return float(max(stc.data.max(initial=0), -stc.data.min(initial=0)))
+    if match and is_physical and match.factor > 0:
+        changed = _ROOTS if match.exponent < 1 else _SQUARES
+        return unit if match.exponent == 1 else changed.get(unit, "Value")
+    if match and unit and not largest:
+        return unit
+    # Currents peak far above 1e-14 A·m, and their squares far below.
+    if not 0 < largest < 1e-14:
+        return "current"
+    return "psd" if len(stc.times) > 1 and stc.tstep >= _FINEST_HZ else "power"

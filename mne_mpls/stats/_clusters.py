@@ -1,4 +1,8 @@
-"""Clusters of neighbouring sources with one sign, in many maps at once."""
+"""Clusters of neighbouring places with one sign, in many maps at once.
+
+A place is a source, or a source at one sample. ``neighbours`` is a sparse matrix that
+holds each pair of them once.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,49 +11,65 @@ from scipy.sparse.csgraph import connected_components
 # Threshold-free cluster enhancement (Smith and Nichols, 2009), with their exponents.
 TFCE_STEP, _EXTENT, _HEIGHT = 0.2, 0.5, 2.0
 
-
-def cluster_masses(
-    scores: np.ndarray, edges: np.ndarray, threshold: float
-) -> np.ndarray:
-    """Give each source above the threshold the sum of its cluster's scores."""
-    index, pairs = _link(scores, edges, threshold)
-    labels, masses = _label(pairs, len(index)), np.zeros(scores.size)
-    masses[index] = np.bincount(labels, np.abs(scores.ravel()[index]))[labels]
-    return masses.reshape(scores.shape)
+# The flat indices of some places, and one or more statistics of each, as rows.
+Weights = tuple[np.ndarray, np.ndarray]
 
 
-def enhance(scores: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Sum the extent and height of each source's cluster over all thresholds."""
-    index, pairs = _link(scores, edges, TFCE_STEP)
-    heights, total = np.abs(scores.ravel()[index]), np.zeros(scores.size)
+def mass_and_peak(
+    scores: np.ndarray, neighbours: sparse.csr_array, threshold: float
+) -> Weights:
+    """Give each place above the threshold the sum and the largest of its cluster."""
+    index, pairs = _link(scores, neighbours, threshold)
+    labels, heights = _label(pairs, len(index)), np.abs(scores.ravel()[index])
+    masses = np.bincount(labels, heights)
+    peaks = np.zeros(len(masses))
+    np.maximum.at(peaks, labels, heights)
+    return index, np.array([masses[labels], peaks[labels]])
+
+
+def enhance(scores: np.ndarray, neighbours: sparse.csr_array) -> Weights:
+    """Sum the extent and height of each place's cluster over all thresholds."""
+    index, pairs = _link(scores, neighbours, TFCE_STEP)
+    heights, total = np.abs(scores.ravel()[index]), np.zeros(len(index))
+    left = np.arange(len(index))
     for level in np.arange(TFCE_STEP, heights.max(initial=0), TFCE_STEP):
         above = heights > level
         pairs = (np.cumsum(above) - 1)[pairs[:, above[pairs].all(axis=0)]]
-        index, heights = index[above], heights[above]
-        labels = _label(pairs, len(index))
+        left, heights = left[above], heights[above]
+        labels = _label(pairs, len(left))
         gains = np.bincount(labels) ** _EXTENT * level**_HEIGHT * TFCE_STEP
-        total[index] += gains[labels]
-    return total.reshape(scores.shape)
+        total[left] += gains[labels]
+    return index, total[None]
 
 
-def find_clusters(scores: np.ndarray, edges: np.ndarray) -> list[np.ndarray]:
-    """Return the sources of each cluster of one map's scores that are not zero."""
-    index, pairs = _link(scores[None], edges, 0.0)
+def height(scores: np.ndarray, neighbours: sparse.csr_array) -> Weights:
+    """Give each place its own score, whatever its neighbours have."""
+    index = np.flatnonzero(scores)
+    return index, np.abs(scores.ravel()[index])[None]
+
+
+def find_clusters(scores: np.ndarray, neighbours: sparse.csr_array) -> list[np.ndarray]:
+    """Return the places of each cluster of one map's scores that are not zero."""
+    index, pairs = _link(scores[None], neighbours, 0.0)
     labels = _label(pairs, len(index))
-    return [index[labels == label] for label in np.unique(labels)]
+    ends = np.bincount(labels).cumsum()
+    return np.split(index[np.argsort(labels, kind="stable")], ends)[:-1]
 
 
 def _link(
-    scores: np.ndarray, edges: np.ndarray, threshold: float
+    scores: np.ndarray, neighbours: sparse.csr_array, threshold: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the flat indices above a threshold, and the pairs of them that touch."""
-    signs = (scores > threshold).astype(np.int8) - (scores < -threshold)
-    index, by_source = np.flatnonzero(signs), np.ascontiguousarray(signs.T)
-    touching = by_source[edges[0]] * by_source[edges[1]] > 0
-    edge, row = np.divmod(np.flatnonzero(touching), len(scores))
-    place = np.empty(scores.size, np.int32)
-    place[index] = np.arange(len(index))
-    return index, place[row * scores.shape[1] + edges[:, edge]]
+    signs = ((scores > threshold).view(np.int8) - (scores < -threshold)).ravel()
+    index = np.flatnonzero(signs != 0)
+    places = index % scores.shape[1]
+    near = neighbours[places]
+    first = np.repeat(np.arange(len(index), dtype=np.int32), np.diff(near.indptr))
+    second = (index - places)[first] + near.indices
+    touching = np.flatnonzero(signs[second] == signs[index][first])
+    position = np.empty(scores.size, np.int32)
+    position[index] = np.arange(len(index))
+    return index, np.array([first[touching], position[second[touching]]])
 
 
 def _label(pairs: np.ndarray, count: int) -> np.ndarray:

@@ -11,6 +11,8 @@ def name_measure(model: Model) -> str:
     """Return the kind of effect size that suits a model."""
     if model.n_effects > 1:
         return "partial eta squared"
+    if model.single_case is not None:
+        return "z"
     between = [column for column in model.table.effect if not column.is_within]
     if not between:
         return "Cohen's dz"

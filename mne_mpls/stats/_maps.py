@@ -1,6 +1,6 @@
-"""From source estimates to one value for each row of the design and each source."""
+"""From source estimates to the values of each row of the design."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,76 +9,89 @@ import mne
 import numpy as np
 
 from .._sources.graph import make_graph
-from .._sources.sources import Estimate, Sources, check_estimate, read_sources
-from .._sources.underlying import Underlying, underlying_of
+from .._sources.provenance import Provenance
+from .._sources.registry import recall
+from .._sources.sources import Estimate, check_estimate, read_sources
+from .._summaries.units import SQUARED, find_unit
 from .._utils.checks import check_memory, check_type
+from ._places import SourcePlaces
 from ._table import DesignError, some
 
 
 @dataclass(frozen=True)
 class Maps:
-    """Estimates, and the sources that they are tested on."""
+    """Estimates, their records, and the places that they are tested at."""
 
     stcs: list[Estimate]
-    sources: Sources
-    edges: np.ndarray  # (2, pairs of neighbours)
-
-    @cached_property
-    def underlying(self) -> list[Underlying | None]:
-        """What each map remembers."""
-        return [underlying_of(stc) for stc in self.stcs]
+    records: list[Provenance]
+    places: SourcePlaces
 
     @property
     def has_vectors(self) -> bool:
         """Whether the direction of every map's currents is known."""
         return all(
-            stc.data.ndim == 3 or (own is not None and own.vectors is not None)
-            for stc, own in zip(self.stcs, self.underlying, strict=True)
+            stc.data.ndim == 3 or own.vectors is not None
+            for stc, own in zip(self.stcs, self.records, strict=True)
         )
 
-    def means(self) -> np.ndarray:
-        """Return each map's mean over time: of its values, or its vectors' lengths."""
-        values = np.empty((len(self.stcs), len(self.sources)))
+    @property
+    def is_power(self) -> bool:
+        """Whether the maps hold squares of currents."""
+        return (self.records[0].unit or find_unit(self.stcs[0])) in SQUARED
+
+    def values(self) -> np.ndarray:
+        """Return each map's values, or its vectors' lengths, by time or as a mean."""
+        places = self.places
+        values = np.empty((len(self.stcs), len(places.sources), places.n_times))
         for row, stc in zip(values, self.stcs, strict=True):
             data = self._spread(stc)
-            row[:] = (np.linalg.norm(data, axis=1) if data.ndim == 3 else data).mean(1)
-        return values
+            data = np.linalg.norm(data, axis=1) if data.ndim == 3 else data
+            if places.times is None:
+                row[:, 0] = data.mean(axis=1)
+            else:
+                row[:] = _resample(data, stc.times, places.times)
+        return values.reshape(len(values), -1)
 
     def vectors(self, row: int) -> np.ndarray:
-        """Return a map's currents (sources, 3, samples), on the times of the first."""
+        """Return a map's currents (sources, 3, samples), on the times of all."""
         data = self._vectors(row)
-        have, want = data.shape[2], self._n_times
-        if have == want:
-            return data
-        old, new = np.linspace(0, 1, have), np.linspace(0, 1, want)
-        return data @ np.array([np.interp(new, old, one) for one in np.eye(have)])
+        if self.places.times is not None:
+            return _resample(data, self.stcs[row].times, self.places.times)
+        have, want = (np.linspace(0, 1, n) for n in (data.shape[2], self._n_samples))
+        return _resample(data, have, want)
 
     @cached_property
-    def _n_times(self) -> int:
+    def _n_samples(self) -> int:
         return self._vectors(0).shape[2]
 
     def _vectors(self, row: int) -> np.ndarray:
-        stc, own = self.stcs[row], self.underlying[row]
-        if own is None or own.vectors is None:
+        stc, own = self.stcs[row], self.records[row].vectors
+        if own is None:
             return self._spread(stc)
-        data = np.zeros((len(self.sources), *own.vectors.data.shape[1:]))
-        rows = own.vectors.rows
+        sources, rows = self.places.sources, own.rows
+        data = np.zeros((len(sources), *own.data.shape[1:]))
         if len(stc.data) < len(data):
-            rows = np.flatnonzero(self.sources.covered_by(stc))[rows]
-        data[rows] = own.vectors.data
+            rows = np.flatnonzero(sources.covered_by(stc))[rows]
+        data[rows] = own.data
         return data
 
     def _spread(self, stc: Estimate) -> np.ndarray:
-        is_whole = len(stc.data) == len(self.sources)
-        return stc.data if is_whole else self.sources.data_of(stc)
+        sources = self.places.sources
+        return stc.data if len(stc.data) == len(sources) else sources.data_of(stc)
 
 
-def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
+def check_maps(
+    maps: Iterable[Estimate],
+    n_rows: int,
+    src: Any,
+    by_time: bool,
+    records: list[Provenance] | None = None,
+) -> Maps:
     """Check the estimates. If all lie on one part of the sources, that is tested."""
     if isinstance(maps, Estimate | str | dict | np.ndarray):
         raise TypeError(
             "maps must be a list of source estimates, one for each row of the design "
-            f"and in their order, got {type(maps).__name__}."
+            f"and in their order, or a pandas table, got {type(maps).__name__}."
         )
     stcs = list(maps)
     if len(stcs) != n_rows:
@@ -87,7 +100,6 @@ def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
             "estimate for each row, in the same order."
         )
     space, sources = _read_space(src), read_sources(src)
-    check_memory(5 * n_rows * len(sources), f"{n_rows} maps", "Use fewer sources.")
     for i, stc in enumerate(stcs):
         check_estimate(f"maps[{i}]", stc)
         if not i or not _are_alike(stc, stcs[0]):
@@ -97,15 +109,38 @@ def read_maps(maps: Sequence[Estimate], n_rows: int, src: Any) -> Maps:
             f"Vector and scalar estimates are mixed: see {some(odd, 'map')}."
         )
     edges, used = make_graph(space).edges.T, sources.covered_by(stcs[0])
-    if used.all() or not all(_are_alike(stc, stcs[0]) for stc in stcs):
-        return Maps(stcs, sources, edges)
-    part = replace(
-        sources,
-        vertices=stcs[0].vertices,
-        head=sources.head[used],
-        mri=sources.mri[used],
-    )
-    return Maps(stcs, part, (np.cumsum(used) - 1)[edges[:, used[edges].all(axis=0)]])
+    if not used.all() and all(_are_alike(stc, stcs[0]) for stc in stcs):
+        head, mri = sources.head[used], sources.mri[used]
+        sources = replace(sources, vertices=stcs[0].vertices, head=head, mri=mri)
+        edges = (np.cumsum(used) - 1)[edges[:, used[edges].all(axis=0)]]
+    places = SourcePlaces(sources, edges, _common_times(stcs) if by_time else None)
+    remedy = "Crop or decimate the maps." if by_time else "Use fewer sources."
+    check_memory(5 * n_rows * len(sources) * places.n_times, f"{n_rows} maps", remedy)
+    return Maps(stcs, records or list(map(recall, stcs)), places)
+
+
+def _common_times(stcs: list[Estimate]) -> np.ndarray:
+    """Return the times of the map with the fewest, if all cover the same window."""
+    coarsest = min(stcs, key=lambda stc: len(stc.times))
+    if len(times := coarsest.times) < 2:
+        raise DesignError(
+            "A test by time needs maps with several samples. Do not average them first."
+        )
+    ends = np.array([stc.times[[0, -1]] for stc in stcs])
+    slack = 1.001 * coarsest.tstep
+    if len(odd := np.flatnonzero(abs(ends - times[[0, -1]]).max(1) > slack)):
+        raise DesignError(
+            f"A test by time needs maps of one window, but some run from {times[0]:g} "
+            f"to {times[-1]:g} s, and others from {ends[odd[0], 0]:g} to "
+            f"{ends[odd[0], 1]:g} s ({some(odd, 'map')}). Crop them alike."
+        )
+    return times
+
+
+def _resample(data: np.ndarray, have: np.ndarray, want: np.ndarray) -> np.ndarray:
+    if len(have) == len(want) and np.allclose(have, want, 0, 1e-7):
+        return data
+    return data @ np.array([np.interp(want, have, one) for one in np.eye(len(have))])
 
 
 def _are_alike(a: Estimate, b: Estimate) -> bool:

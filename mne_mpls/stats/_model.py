@@ -17,6 +17,7 @@ from ._table import Column, DesignError, Table, some
 # Below this p, a check of an assumption counts as failed. It is lax, since the way
 # round costs only some power.
 HINT = 0.2
+FEWEST_CONTROLS = 5  # for one patient, as in Crawford and Howell (1998)
 _TINY = 1e-8
 
 
@@ -29,6 +30,7 @@ class Model:
     tested: np.ndarray  # (subjects, regressors)
     nuisance: np.ndarray
     cells: np.ndarray  # each subject's group, which has a variance of its own
+    single_case: int | None = None  # the subject who is a group by themselves
 
     @property
     def is_between(self) -> bool:
@@ -50,15 +52,15 @@ def make_model(table: Table) -> Model:
     within = [column for column in table.effect if column.is_within]
     between = [column for column in table.effect if not column.is_within]
     first = np.array([own[0] for own in table.rows])
-    cells = _find_cells(table, [c for c in between if c.levels], first)
+    cells, case = _find_cells(table, between, first)
     contrasts = _contrast_rows(table, within)
     terms = {name: x[first] for name, x in _factorial(between, len(table.index))}
     tested_name, tested = terms.popitem()
     for column in table.covariates:
-        terms[repr(column.name)] = _regressors(table, contrasts, column, bool(within))
+        terms[repr(column.name)] = _regressors(table, contrasts, column)
     _check_terms(table, terms | {tested_name: tested})
     nuisance = np.hstack([tested[:, :0], *terms.values()])
-    return Model(table, contrasts, tested, nuisance, cells)
+    return Model(table, contrasts, tested, nuisance, cells, case)
 
 
 def orthogonalise(nuisance: np.ndarray, tested: np.ndarray) -> np.ndarray:
@@ -99,20 +101,31 @@ def _name(columns: Sequence[Column]) -> str:
     return repr(":".join(column.name for column in columns)) if columns else ""
 
 
-def _find_cells(table: Table, factors: list[Column], first: np.ndarray) -> np.ndarray:
-    """Number the groups. Each needs two subjects, to have a variance."""
-    cells = np.zeros(len(first), int)
+def _find_cells(
+    table: Table, between: list[Column], first: np.ndarray
+) -> tuple[np.ndarray, int | None]:
+    """Number the groups, which need two subjects for a variance, or find a patient."""
+    cells, factors = np.zeros(len(first), int), [c for c in between if c.levels]
     for factor in factors:
         cells = cells * len(factor.levels) + factor.values[first]
+    counts, noun = np.bincount(cells), table.noun
+    is_pair = noun == "subject" and len(between) == 1 and len(counts) == 2
+    if is_pair and counts.min() == 1 and counts.max() >= FEWEST_CONTROLS:
+        return np.zeros_like(cells), int(np.argmax(cells == counts.argmin()))
     for cell, levels in enumerate(product(*(factor.levels for factor in factors))):
         if factors and len(own := np.flatnonzero(cells == cell)) < 2:
-            who = f"only {table.name_rows(own)}" if len(own) else "no subject"
-            raise DesignError(
-                f"Too few subjects: in the column {_name(factors)}, "
-                f"{':'.join(levels)!r} has {who}. Each group needs at least two. If "
-                "the column is a measure, such as age, it must hold numbers only."
+            who = f"only {table.name_rows(own)}" if len(own) else f"no {noun}"
+            case = (
+                f", unless one patient is compared with {FEWEST_CONTROLS} or more "
+                "controls and nobody else"
             )
-    return cells
+            raise DesignError(
+                f"Too few {noun}s: in the column {_name(factors)}, "
+                f"{':'.join(levels)!r} has {who}. Each group needs at least two"
+                f"{case * (noun == 'subject')}. If the column is a measure, such as "
+                "age, it must hold numbers only."
+            )
+    return cells, None
 
 
 def _contrast_rows(table: Table, within: list[Column]) -> list[np.ndarray]:
@@ -156,16 +169,21 @@ def _check_row_counts(table: Table) -> None:
 
 
 def _regressors(
-    table: Table, contrasts: list[np.ndarray], column: Column, is_contrast: bool
+    table: Table, contrasts: list[np.ndarray], column: Column
 ) -> np.ndarray:
-    """Reduce a covariate as the maps are. What is balanced by design drops out."""
+    """Reduce a covariate as the maps are. What is balanced by design drops out.
+
+    Between subjects, only how a covariate's change differs among them matters. So an
+    age that rises alike in all leaves just each subject's mean age.
+    """
     coded = column.coded / np.abs(column.coded).max()
-    if is_contrast and column.is_within:
-        x = _reduce(table, contrasts, coded).reshape(len(contrasts), -1)
-        x = x / np.abs(np.hstack(contrasts)).max()
-    else:
-        x = np.array([coded[own].mean(axis=0) for own in table.rows])
-        x = x - x.mean(axis=0)
+    is_between = not all(one.is_within for one in table.effect)
+    means = np.array([coded[own].mean(axis=0) for own in table.rows])
+    x = means - means.mean(axis=0)
+    if column.is_within and any(one.is_within for one in table.effect):
+        changes = _reduce(table, contrasts, coded).reshape(len(contrasts), -1)
+        changes = changes / np.abs(np.hstack(contrasts)).max()
+        x = np.hstack([x, changes - changes.mean(axis=0)]) if is_between else changes
     basis, sizes, _ = np.linalg.svd(x, full_matrices=False)
     return basis[:, sizes > _TINY]
 
@@ -175,9 +193,12 @@ def _check_terms(table: Table, terms: dict[str, np.ndarray]) -> None:
     X, everyone = np.hstack(list(terms.values())), range(len(table.subjects))
     if len(X) <= X.shape[1]:
         used = [_name(table.effect), *(repr(c.name) for c in table.covariates)]
+        is_one = len(X) == 1 and len(table.index) > 2
+        hint = " To test one person's trials, drop the column 'subject'." * is_one
         raise DesignError(
-            f"Too few subjects: a test with {', '.join(filter(None, used)) or 'zero'} "
-            f"needs at least {X.shape[1] + 1}, and has {table.name_rows(everyone)}."
+            f"Too few {table.noun}s: a test with "
+            f"{', '.join(filter(None, used)) or 'zero'} needs at least "
+            f"{X.shape[1] + 1}, and has {table.name_rows(everyone)}.{hint}"
         )
     X = X / np.linalg.norm(X, axis=0).clip(1e-300)
     _, sizes, directions = np.linalg.svd(X, full_matrices=False)

@@ -6,107 +6,92 @@ is compared. That part is tested at any hint that noise goes with the effect. Ot
 lengths are, since they lose nothing where the subjects' currents point different ways.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from .._summaries.units import is_power
-from .._utils.warnings import warn
+from .._sources.provenance import Provenance
+from ._confounds import goes_with_effect
 from ._maps import Maps
-from ._model import HINT, Model, relate
+from ._model import HINT, Model
 
 _SLIGHT, _MARKED = 0.04, 0.2  # differences in the logarithm of the noise's power
 _AMOUNTS = ("trials", "seconds")  # columns of a design
 
 
-def read_amounts(maps: Maps, design: pd.DataFrame) -> np.ndarray:
-    """Return how much data each map rests on, or ones if that is not known."""
-    if len(known := [own.amount for own in maps.underlying if own]) == len(design):
-        return np.array(known, float)
+@dataclass(frozen=True)
+class Noise:
+    """How much data each map rests on, and its baseline's power if that is known."""
+
+    amounts: np.ndarray  # ones if they are not known
+    name: str  # of their unit; empty if they are not known
+    measured: np.ndarray | None = None
+
+    @property
+    def clause(self) -> str:
+        """What to say if it goes with the effect."""
+        if not np.ptp(self.amounts):
+            return "the noise of the baselines went with the effect"
+        span = f"{self.amounts.min():.4g} to {self.amounts.max():.4g}"
+        noise = " or their noise" * (self.measured is not None)
+        return f"the amounts of data ({span} {self.name}){noise} went with the effect"
+
+    def is_uneven(
+        self, model: Model, level: float = HINT, least: float = _SLIGHT
+    ) -> bool:
+        """Tell whether, at any hint, it differs between the things compared."""
+        powers = [1 / self.amounts, *([] if self.measured is None else [self.measured])]
+        return any(
+            goes_with_effect(model, np.log(x)[:, None], level, least) for x in powers
+        )
+
+    def differs_markedly(self, model: Model) -> bool:
+        """Tell whether it surely does, and by enough to bias a test."""
+        return self.is_uneven(model, 0.05, _MARKED)
+
+
+def read_noise(records: Sequence[Provenance], design: pd.DataFrame) -> Noise:
+    """Take it from the maps' records, or else from a column of the design."""
+    measured = np.array([own.noise or 0.0 for own in records])
+    if records and all(own.amount for own in records):
+        amounts = np.array([own.amount for own in records], float)
+        return Noise(
+            amounts, records[0].amount_unit, measured if measured.all() else None
+        )
     for name in _AMOUNTS:
         if list(design.columns).count(name) == 1:
             given = pd.to_numeric(design[name], errors="coerce").astype(float)
             if np.isfinite(given).all() and (given > 0).all():
-                return given.to_numpy()
-    return np.ones(len(design))
+                return Noise(given.to_numpy(), name)
+    return Noise(np.ones(len(design)), "")
 
 
-def goes_with_effect(
-    model: Model, noise: np.ndarray, level: float = HINT, least: float = _SLIGHT
-) -> bool:
-    """Tell whether the noise of the rows differs between the things compared."""
-    logs = np.log(noise)[:, None]
-    views = [model.reduce(logs)[..., 0]]
-    if model.is_between:  # noisier subjects also show less of a change
-        views.append(np.array([logs[own].mean(axis=0) for own in model.table.rows]))
-    found = [relate(model.nuisance, model.tested, view) for view in views]
-    return any(p < level and 2 * size > least for p, size in found)
-
-
-def differs_markedly(model: Model, noise: np.ndarray) -> bool:
-    """Tell whether it surely does, and by enough to bias a test."""
-    return goes_with_effect(model, noise, 0.05, _MARKED)
-
-
-def measure(
-    model: Model, maps: Maps, amounts: np.ndarray, signed: bool | None
-) -> tuple[np.ndarray, bool]:
-    """Return the values to test, (rows, sources), and whether they are projections."""
-    if signed and not maps.has_vectors:
-        raise ValueError(
-            "signed=True needs the currents' directions: pass vector estimates, or the "
-            "maps of compute_cohort_evoked_mpls as they were returned."
-        )
-    measured = np.array([(own and own.noise) or 0.0 for own in maps.underlying])
-    noises = [1 / amounts, *[measured] * bool(measured.all())]
-    is_marked = any(differs_markedly(model, one) for one in noises)
-    if signed is None:
-        is_uneven = any(goes_with_effect(model, one) for one in noises)
-        signed = is_uneven and maps.has_vectors and bool(model.table.effect)
-    if not signed:
-        values = maps.means()
-        if is_marked and model.table.effect and _are_lengths(maps, values):
-            warn(
-                "The maps that are compared differ in their trials or their noise, and "
-                "noise makes a current look stronger. Pass vector estimates, or the "
-                "maps of compute_cohort_evoked_mpls as they were returned, so that "
-                "signed currents can be tested."
-            )
-        return values, False
-    if is_marked and not all(own is None or own.is_linear for own in maps.underlying):
-        warn(
-            "The maps that are compared differ in their trials or their noise, which "
-            "changes how much a sparse model shrinks them. Make them with "
-            "support='shared'."
-        )
-    # A mean that is weighted by trials is independent of the differences within it,
-    # unless the trials of one condition are themselves noisier.
-    is_own = bool(model.table.effect) and not model.is_between
-    if is_own and measured.all():
-        is_own = not differs_markedly(model, measured * amounts)
-    return _project(maps, model.table.rows, amounts, is_own), True
-
-
-def _are_lengths(maps: Maps, values: np.ndarray) -> bool:
-    return bool(values.min() >= 0) and not is_power(maps.stcs[0])
-
-
-def _project(
-    maps: Maps, rows: list[np.ndarray], amounts: np.ndarray, is_own: bool
-) -> np.ndarray:
+def project(model: Model, maps: Maps, noise: Noise) -> np.ndarray:
     """Project currents on the subject's own mean current, or on that of all others.
 
     The direction has a time course, so a current that matches it gives its own root
-    mean square.
+    mean square. In a test by time, each sample has a direction of its own.
     """
+    amounts, by_time = noise.amounts, maps.places.times is not None
+    # A mean that is weighted by trials is independent of the differences within it,
+    # unless the trials of one condition are themselves noisier.
+    is_own = bool(model.table.effect) and not model.is_between
+    if is_own and noise.measured is not None:
+        is_own = not Noise(noise.measured * amounts, "").differs_markedly(model)
     total = 0 if is_own else sum(n * maps.vectors(i) for i, n in enumerate(amounts))
-    values = np.empty((len(amounts), len(maps.sources)))
-    for own in rows:
+    values = np.empty((len(amounts), len(maps.places.sources) * maps.places.n_times))
+    for own in model.table.rows:
         currents = np.array([maps.vectors(i) for i in own], float)
         direction = np.tensordot(amounts[own], currents, 1)
         direction = direction if is_own else total - direction
-        sizes = np.sqrt((direction**2).sum(axis=(1, 2)) * direction.shape[2])
-        products = np.einsum("rsot,sot->rs", currents, direction)
-        values[own] = products / np.where(sizes, sizes, 1)
+        products = np.einsum("rsot,sot->rst", currents, direction)
+        squares = np.einsum("sot,sot->st", direction, direction)
+        if not by_time:
+            products, squares = products.mean(axis=2), squares.mean(axis=1)
+        scaled = products / np.sqrt(np.where(squares, squares, 1))
+        values[own] = scaled.reshape(len(own), -1)
     return values
 
 
@@ -126,7 +111,7 @@ def divide_by_level(
 
 
 def skew_of_change(
-    model: Model, maps: Maps, values: np.ndarray, amounts: np.ndarray
+    model: Model, values: np.ndarray, amounts: np.ndarray
 ) -> np.ndarray | None:
     """Return the skewness of the mean change in power that unequal lengths give.
 
@@ -135,7 +120,7 @@ def skew_of_change(
     whose skewness is twice its coefficient of variation.
     """
     is_change = bool(model.table.effect) and not model.is_between
-    if not (is_change and model.n_effects == 1 and is_power(maps.stcs[0])):
+    if not (is_change and model.n_effects == 1):
         return None
     pairs = list(zip(model.contrasts, model.table.rows, strict=True))
     imbalance = np.mean(

@@ -4,29 +4,45 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
+from typing import Literal
 
 import numpy as np
+from scipy import sparse
 from scipy.special import chdtri
 
 from .._inverse.parallel import run
-from ._clusters import TFCE_STEP, cluster_masses, enhance, find_clusters
+from ._clusters import TFCE_STEP, enhance, find_clusters, height, mass_and_peak
 from ._model import HINT, Model, relate
 from ._relabel import Batch, Relabellings
-from ._statistic import Statistic
+from ._statistic import BATCH, Statistic
+
+Correction = Literal["clusters", "tfce", "maximum"]
 
 LEVEL = 0.05  # of a source, to join a cluster, and of a cluster
-_BATCH = 2**18  # numbers that are worked on at once
+_FEWEST = 8  # relabellings in a batch, which share one pass through the data
 _TASK = 256  # batches that a worker takes at once
 _TIE = 1 - 1e-7  # what only rounding makes smaller counts as equal
+_PEAK_FACTOR = 2  # on the p of a cluster's peak, beside that of its mass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How the subjects are relabelled."""
+
+    n_permutations: int
+    tfce: bool = False
+    seed: int = 0
+    n_jobs: int | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Each source's statistic and corrected p, and the clusters, the surest first."""
+    """Each place's statistic and corrected p, and the clusters, the surest first."""
 
     statistic: np.ndarray
     p_values: np.ndarray
     clusters: list[np.ndarray]
+    correction: Correction
     schemes: list[Relabellings]
     smallest_p: float
 
@@ -34,56 +50,118 @@ class Outcome:
 def run_test(
     model: Model,
     Y: np.ndarray,
-    edges: np.ndarray,
-    n_permutations: int,
-    tfce: bool,
-    seed: int,
+    neighbours: sparse.csr_array | None,
+    settings: Settings,
     skew: np.ndarray | None = None,
-    n_jobs: int | None = None,
 ) -> Outcome:
-    """Test contrasts (subjects, contrasts, sources), whose neighbours are ``edges``."""
-    statistic = Statistic(model, Y)
-    varies, n = statistic.varies, len(Y)
-    schemes = _choose_schemes(model, statistic, n_permutations, seed)
+    """Test contrasts (subjects, contrasts, places).
+
+    Places with no ``neighbours`` are the columns of a table, each on its own scale.
+    """
+    statistic = Statistic(model, Y, is_map=neighbours is not None)
+    correction: Correction = "tfce" if settings.tfce else "clusters"
+    if neighbours is None or model.single_case is not None:
+        correction = "maximum"
+    schemes = _choose_schemes(model, statistic, settings)
     smallest = max(_smallest_p(one, model) for one in schemes)
-    values, p_values = np.zeros(len(varies)), np.ones(len(varies))
-    if not varies.any():
-        return Outcome(values, p_values, [], schemes, smallest)
-    edges = (np.cumsum(varies) - 1)[edges[:, varies[edges].all(axis=0)]]
-    threshold = TFCE_STEP if tfce else np.sqrt(chdtri(model.n_effects, LEVEL))
-    weigh: Callable = enhance if tfce else partial(cluster_masses, threshold=threshold)
+    places = np.flatnonzero(statistic.varies)
+    values, p_values, clusters = np.zeros(Y.shape[2]), np.ones(Y.shape[2]), []
+    if len(places):
+        linked = sparse.csr_array((len(places),) * 2)
+        linked = linked if neighbours is None else neighbours[places][:, places]
+        values[places] = statistic.observe()
+        if model.single_case is None:
+            skew = None if skew is None else skew[places]
+            scores, p = _relabel(statistic, linked, correction, schemes, skew, settings)
+        else:
+            scores, p = _rank_case(statistic, model.single_case)
+        p_values[places] = p = p.clip(smallest)
+        listed = scores if correction == "clusters" else scores * (p <= LEVEL)
+        clusters = find_clusters(listed, linked)
+        clusters.sort(key=lambda own: (p[own].min(), -np.abs(scores[own]).sum()))
+    clusters = [places[own] for own in clusters]
+    if neighbours is None:
+        clusters = list(np.lexsort([-np.abs(values), p_values])[:, None])
+    return Outcome(values, p_values, clusters, correction, schemes, smallest)
 
-    score = partial(statistic.score, least=threshold)
-    values[varies] = statistic.observe()
+
+def _relabel(
+    statistic: Statistic,
+    neighbours: sparse.csr_array,
+    correction: Correction,
+    schemes: list[Relabellings],
+    skew: np.ndarray | None,
+    settings: Settings,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the scores of the places that count, and their corrected p."""
+    threshold, fewest = np.sqrt(chdtri(statistic.n_effects, LEVEL)), _FEWEST
+    weigh: Callable = partial(mass_and_peak, threshold=threshold)
+    if correction == "tfce":
+        weigh, threshold, fewest = enhance, TFCE_STEP, 1
+    elif correction == "maximum":
+        weigh, threshold = height, 0.0
+    score, n = partial(statistic.score, least=threshold), len(schemes[0].kinds)
     # Flips make a symmetric null, so only what was observed is rid of its skew.
-    skew = None if skew is None else skew[varies]
-    scores = score(np.arange(n)[None], np.ones((1, n)), skew=skew)
-    (observed,), p = weigh(scores, edges), np.zeros(varies.sum())
-    for scheme in schemes if observed.any() else ():
-        size, shared = max(1, _BATCH // statistic.size), (score, weigh, edges)
-        batches, total = scheme.batches(size), ceil(len(scheme) / size)
+    (scores,) = score(np.arange(n)[None], np.ones((1, n)), skew=skew)
+    index, observed = weigh(scores[None], neighbours)
+    size, p = max(fewest, BATCH // statistic.size), np.ones(len(scores))
+    p[index] = 0
+    for scheme in schemes if len(index) else ():
         largest = run(
-            _largest, shared, batches, total=total, batch=_TASK, n_jobs=n_jobs
+            _largest,
+            (score, weigh, neighbours),
+            scheme.batches(size),
+            total=ceil(len(scheme) / size),
+            batch=_TASK,
+            n_jobs=settings.n_jobs,
         )
-        smaller = np.sort(np.concatenate(list(largest))).searchsorted(_TIE * observed)
-        p = np.maximum(p, (len(scheme) - smaller) / len(scheme))
-    p_values[varies] = p = np.where(observed > 0, p.clip(smallest), 1.0)
-
-    clusters = find_clusters(scores[0] * (p <= LEVEL if tfce else observed > 0), edges)
-    clusters.sort(key=lambda own: -observed[own].max())
-    sources = np.flatnonzero(varies)
-    return Outcome(values, p_values, [sources[c] for c in clusters], schemes, smallest)
+        p[index] = np.maximum(p[index], _correct(observed, np.hstack(list(largest))))
+    return np.where(np.abs(scores) > threshold, scores, 0), p
 
 
 def _largest(
-    score: Callable, weigh: Callable, edges: np.ndarray, batches: list[Batch]
+    score: Callable, weigh: Callable, neighbours: sparse.csr_array, batches: list[Batch]
 ) -> list[np.ndarray]:
-    """Return the weight of the largest cluster of each relabelling, in a worker."""
-    return [weigh(score(*one), edges).max(axis=1) for one in batches]
+    """Return the largest of each weight in each relabelling, in a worker."""
+    found = []
+    for batch in batches:
+        scores = score(*batch)
+        index, weights = weigh(scores, neighbours)
+        found.append(np.zeros((len(weights), len(scores))))
+        for largest, own in zip(found[-1], weights, strict=True):
+            np.maximum.at(largest, index // scores.shape[1], own)
+    return found
+
+
+def _correct(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """Return the p of weights (kinds, places), given each relabelling's largest.
+
+    A cluster's mass finds wide effects, and its peak finds focal ones. They are joined
+    by Tippett's rule (Hayasaka and Nichols, 2004), as T = min(p_mass, 2 p_peak). T is
+    taken in each relabelling too, and p is the share of those with a T as small, so it
+    is exact. Mass wins a tie, which keeps the smallest p within reach of few subjects.
+    """
+
+    def combine(weights: np.ndarray) -> np.ndarray:
+        ranks = [
+            len(among) - np.sort(among).searchsorted(_TIE * own)
+            for own, among in zip(weights, null, strict=True)
+        ]
+        return np.minimum(ranks[0], _PEAK_FACTOR * ranks[-1] + 0.5)
+
+    return np.sort(combine(null)).searchsorted(combine(observed), "right") / len(null.T)
+
+
+def _rank_case(statistic: Statistic, case: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rank one subject's deviations among the largest that each subject has."""
+    deviations = statistic.deviations()
+    null = deviations.max(axis=1)
+    scores = np.copysign(deviations[case], statistic.observe())
+    return scores, _correct(deviations[None, case], null[None])
 
 
 def _choose_schemes(
-    model: Model, statistic: Statistic, most: int, seed: int
+    model: Model, statistic: Statistic, settings: Settings
 ) -> list[Relabellings]:
     """Return the kinds of relabelling, of whose p-values the largest is taken.
 
@@ -92,6 +170,10 @@ def _choose_schemes(
     of the residuals leave each subject their own variance, but assume symmetry. A
     shuffle that rescales them keeps their skew, but rests on estimated variances.
     """
+    if model.single_case is not None:  # each subject takes the patient's place in turn
+        n = len(model.tested)
+        return [Relabellings(np.arange(n) == model.single_case, False, n, 0)]
+    most, seed = settings.n_permutations, settings.seed
     shuffles = Relabellings(statistic.kinds, False, most, seed)
     flips = replace(shuffles, flips=True)
     if not model.is_between:

@@ -1,5 +1,6 @@
 """The design table, checked: its subjects, and its columns as factors or numbers."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,7 @@ from .._utils.checks import check_type
 
 MOST_ROWS = 10_000
 _MOST_NAMED = 8
+_PEOPLE = r"(sub|subj|subject|participant|patient|person)s?[ _-]?(id|name|code|nr)?"
 
 
 class DesignError(ValueError):
@@ -37,18 +39,30 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that a test uses, and the rows of each subject."""
+    """The columns that a test uses, and the rows of each subject.
+
+    In one person's design each trial stands where a subject would.
+    """
 
     index: pd.Index
     subjects: list[Any]
     rows: list[np.ndarray]
     effect: list[Column]
     covariates: list[Column]
+    noun: str = "subject"  # or "trial"
+
+    @property
+    def used(self) -> list[str]:
+        """The names of the columns."""
+        names = [column.name for column in self.effect + self.covariates]
+        return ["subject"] * (self.noun == "subject") + names
 
     def name_rows(self, subjects: Iterable[int]) -> str:
         """Name some subjects and their rows, for a message."""
         chosen = list(subjects)
         rows = np.concatenate([self.rows[i] for i in chosen])
+        if self.noun == "trial":
+            return some(self.index[np.sort(rows)], "row")
         who = some([self.subjects[i] for i in chosen], "subject")
         return f"{who} ({some(self.index[np.sort(rows)], 'row')})"
 
@@ -82,14 +96,33 @@ def read_table(
             f"The column {twice[0]!r} is used twice. A column is either the subject, "
             "or part of the effect, or a covariate."
         )
-    # Sorted, so that the order of the rows does not change the relabellings.
-    found = _filled(design, "subject")
-    subjects = sorted(found.unique(), key=str)
-    owner = pd.Index(subjects).get_indexer(found)
+    if "subject" in design.columns:
+        # Sorted, so that the order of the rows does not change the relabellings.
+        found, noun = _filled(design, "subject"), "subject"
+        subjects = sorted(found.unique(), key=str)
+        owner = pd.Index(subjects).get_indexer(found)
+    else:
+        _check_one_person(design)
+        subjects, owner, noun = list(design.index), np.arange(len(design)), "trial"
     rows = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
-    columns = [_read_column(_filled(design, name), rows) for name in names[1:]]
+    columns = [read_column(_filled(design, name), rows) for name in names[1:]]
     count = len(tested)
-    return Table(design.index, subjects, rows, columns[:count], columns[count:])
+    return Table(design.index, subjects, rows, columns[:count], columns[count:], noun)
+
+
+def _check_one_person(design: pd.DataFrame) -> None:
+    """Refuse to take the repeated measures of several people for one's trials."""
+    named = [*design.items()]
+    named += [(n, design.index.get_level_values(n)) for n in design.index.names if n]
+    for name, values in named:
+        if re.fullmatch(_PEOPLE, str(name), re.I) and 1 < values.nunique() < len(
+            design
+        ):
+            raise DesignError(
+                "The design has no column named 'subject', so each row would be a "
+                f"trial of one person, but {name!r} names several. Make it the column "
+                "'subject'."
+            )
 
 
 def _filled(design: pd.DataFrame, name: str) -> pd.Series:
@@ -105,16 +138,18 @@ def _filled(design: pd.DataFrame, name: str) -> pd.Series:
     if missing.all():
         raise DesignError(f"The column {name!r} is empty in all {len(column)} rows.")
     if missing.any():
-        who = some(dict.fromkeys(design["subject"][missing]), "subject")
+        who = ""
+        if name != "subject" and "subject" in design:
+            who = f" ({some(dict.fromkeys(design['subject'][missing]), 'subject')})"
         raise DesignError(
             f"The column {name!r} has a missing value in "
-            f"{some(design.index[missing], 'row')}{f' ({who})' * (name != 'subject')}. "
+            f"{some(design.index[missing], 'row')}{who}. "
             "Fill it in, or leave out those rows and their maps."
         )
     return column
 
 
-def _read_column(column: pd.Series, rows: list[np.ndarray]) -> Column:
+def read_column(column: pd.Series, rows: list[np.ndarray]) -> Column:
     """Read text, categories and anything with only two values as a factor."""
     if column.nunique() == 1:
         raise DesignError(

@@ -175,7 +175,12 @@ AGE = TWO["age"]
         (TWO.drop(3), "condition", [], "'condition'.*missing for subject s01 .row 2"),
         (TWO, "grop", [], "no column named 'grop'.*group"),
         (TWO, "group", ["group"], "'group' is used twice"),
-        (TWO.drop(columns="subject"), "group", [], "no column named 'subject'"),
+        (
+            TWO.rename(columns=dict(subject="Subject")),
+            "group",
+            [],
+            "'Subject' names sev",
+        ),
         (TWO[:0], "group", [], "0 rows"),
     ],
 )
@@ -203,7 +208,7 @@ def test_other_mistakes():
 
 
 def test_jobs_do_not_change_the_result(monkeypatch):
-    monkeypatch.setattr("mne_mpls.stats._permutation._BATCH", 2000)
+    monkeypatch.setattr("mne_mpls.stats._permutation.BATCH", 2000)
     values, design = planted("group")
     values = noise(len(design))[::-1] + 0.2 * values
     one, two = (run(values, design, "group", n_jobs=n) for n in (1, 2))

@@ -10,7 +10,7 @@ from recordings import CENTER, simulate
 from scipy import stats
 
 from mne_mpls import compute_cohort_evoked_mpls, compute_cohort_power_mpls
-from mne_mpls._sources.underlying import underlying_of
+from mne_mpls._sources.registry import recall
 from mne_mpls.stats import compare
 
 DESIGNS = dict(group=make_design(8, 8), condition=make_design(12, conditions="ab"))
@@ -91,8 +91,11 @@ def test_a_cohort_knows_its_trials_and_its_noise(nave, volume):
         again = compare(changed, design, "group", src=volume)
         np.testing.assert_allclose(again.t.data, test.t.data, atol=1e-4)
     cropped = maps[0].copy().crop(0.02, 0.03)
-    np.testing.assert_allclose(underlying_of(cropped).vectors.times, cropped.times)
-    with pytest.warns(RuntimeWarning, match="noise makes"):
+    for one in (cropped, cropped.mean()):
+        vectors = recall(one).vectors
+        lengths = np.linalg.norm(vectors.data, axis=1)
+        np.testing.assert_allclose(lengths, cropped.data[vectors.rows], 1e-5)
+    with pytest.warns(RuntimeWarning, match="cannot allow for unequal trials"):
         squares = [stc**1.2 for stc in maps]
         assert not compare(squares, design, "group", src=volume).is_signed
 
@@ -104,6 +107,4 @@ def test_maps_of_power_know_their_good_seconds(info, volume):
     (maps,) = compute_cohort_power_mpls(
         [[raw, short]], volume, dict(a=(8, 13))
     ).maps.values()
-    assert [underlying_of(own["a"]).amount for own in maps] == pytest.approx(
-        [20, 5], 0.01
-    )
+    assert [recall(own["a"]).amount for own in maps] == pytest.approx([20, 5], 0.01)

@@ -121,12 +121,20 @@ def test_numbers_that_vary_within_subjects():
     assert found == pytest.approx(fit.tvalues["condition[T.b]"])
 
 
-def largest_mass(result):
-    """Sum runs of neighbours by hand, from one of SciPy's t tests."""
+def largest(result):
+    """Return the largest mass and peak of runs of neighbours, from SciPy's t test."""
     z = np.sqrt((result.df - 0.5) * np.log1p(result.statistic**2 / result.df))
     signs = np.sign(result.statistic) * (z > stats.norm.isf(0.025))
     runs = groupby(zip(signs, z, strict=True), lambda pair: pair[0])
-    return max(abs(sign) * sum(z for _, z in run) for sign, run in runs)
+    mass = max(abs(sign) * sum(z for _, z in run) for sign, run in runs)
+    return mass, max(abs(signs) * z)
+
+
+def combined_p(null):
+    """Return the p of the first relabelling. The mass wins a tie."""
+    masses, peaks = stats.rankdata(-np.round(null, 9), "max", axis=0).T
+    least = np.minimum(masses, 2 * peaks + 0.01)
+    return np.mean(least <= least[0])
 
 
 @pytest.mark.parametrize("size", [0.7, 1.5])
@@ -134,17 +142,17 @@ def test_p_is_that_of_full_enumeration(size):
     X = noise(10, 3)
     X[4:] += size * bump()
     groups = [np.isin(range(10), own) for own in combinations(range(10), 4)]
-    null = [largest_mass(stats.ttest_ind(X[~k], X[k], equal_var=False)) for k in groups]
+    null = [largest(stats.ttest_ind(X[~k], X[k], equal_var=False)) for k in groups]
     test = run(X, make_design(4, 6), "group", n_permutations=5000)
     assert test.is_exact and (test.n_permutations, test.relabelling) == (
         210,
         ("shuffle",),
     )
-    assert test.p_value == pytest.approx(np.mean(null >= null[0] - 1e-9))
+    assert test.p_value == pytest.approx(combined_p(null))
     flips = product((1, -1), repeat=7)
-    null = [largest_mass(stats.ttest_1samp(X[3:] * np.c_[[*k]], 0)) for k in flips]
+    null = [largest(stats.ttest_1samp(X[3:] * np.c_[[*k]], 0)) for k in flips]
     test = run(X[3:], make_design(7), None, n_permutations=5000)
-    assert test.p_value == pytest.approx(np.mean(null >= null[0] - 1e-9))
+    assert test.p_value == pytest.approx(combined_p(null))
 
 
 @pytest.mark.parametrize(("sizes", "tfce"), [((4, 4), False), ((3, 5), True)])
@@ -178,7 +186,11 @@ def test_tfce_is_mnes():
         adjacency=sparse.eye(N_SOURCES, k=1),
         verbose="error",
     )[0]
-    edges = np.array([np.arange(N_SOURCES - 1), np.arange(1, N_SOURCES)])
-    ours = enhance(np.array([t, -t]), edges)
+    neighbours, ours = (
+        sparse.eye_array(N_SOURCES, k=1).tocsr(),
+        np.zeros((2, N_SOURCES)),
+    )
+    index, (weights,) = enhance(np.array([t, -t]), neighbours)
+    ours.flat[index] = weights
     np.testing.assert_allclose(ours[0], ours[1])
     np.testing.assert_allclose(ours[0], np.abs(theirs))

@@ -6,11 +6,12 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from command_line import LEFT, response, rhythms, rows, succeed
+from command_line import LEFT, page_text, response, rhythms, rows, run, succeed
 from scipy import stats
 
 import mne_mpls
 from mne_mpls._results.results import open_stored
+from mne_mpls._sources.provenance import Provenance
 from mne_mpls._sources.sources import read_sources
 from mne_mpls._study.analyses import RestOptions
 from mne_mpls._study.design import read_design
@@ -54,7 +55,8 @@ class Study:
             for name, data in zip(conditions, self.data[i], strict=True):
                 data[patch] *= size(i, name) if size else 1
                 stc = sources.estimate(1e-18 * data[:, None], 0.0, 1.0)
-                maps.append(SubjectMap(entry, name, stc, seconds.get(entry.group, 60)))
+                made = Provenance(unit, seconds.get(entry.group, 60), "seconds")
+                maps.append(SubjectMap(entry, name, stc, made))
         self.measure = Measure("theta power", unit, maps, "theta")
 
     def questions(self, **more):
@@ -301,3 +303,112 @@ def test_a_study_is_not_fooled_by_unequal_trials(volume, forward, tmp_path):
         )
     (test,) = open_stored(results).group.tests
     assert test.scale == "signed" and test.p_value > 0.05
+
+
+def test_each_test_says_what_it_did(volume):
+    record = Study(volume, "ab", seconds=dict(patients=20)).record()
+    change, groups, *_ = record.tests
+    assert change.procedure.startswith("Student's paired t was computed on power over")
+    assert "400 flips of sign of the subjects" in change.procedure
+    assert groups.procedure.startswith("Welch's t was computed on power. ")
+    assert "(20 to 60 seconds)" in groups.confounds[0] and not change.confounds
+    text = " ".join(record.methods)
+    assert f"For “{change.name}”, {change.procedure}" in text
+    assert all(f"“{test.name}”" in text for test in record.tests)
+
+
+def test_each_patient_is_compared_with_the_controls(volume):
+    design = pd.DataFrame(dict(subject=range(42), group=["controls"] * 40 + [*"xy"]))
+    tests = Study(volume, [""], lambda i, c: 1 + 9 * (i == 40), design).record().tests
+    assert [test.contrast for test in tests] == [
+        "group x - controls",
+        "group y - controls",
+    ]
+    assert [bool(test.significant) for test in tests] == [True, False]
+    assert tests[0].subjects == [1, 40] and "Crawford" in tests[0].procedure
+    assert np.linalg.norm(tests[0].clusters[0].mni - LEFT) < 30
+
+
+def test_an_age_at_each_visit_drops_no_test(volume):
+    design = SUBJECTS.merge(pd.DataFrame(dict(condition=[*"ab"])), "cross")
+    design["Age"] += 6 * (design["condition"] == "b")
+    study = Study(volume, "ab", design=design, covariates=("age",))
+    assert [test.covariates for test in study.record().tests] == [[], *[["Age"]] * 3]
+    assert any("'Age' cannot be told from the condition" in w for w in study.warnings)
+    design["dose"] = np.where(design["condition"] == "a", 0, design["score"])
+    with pytest.raises(ValueError, match="In condition 'a'.*'dose' is constant"):
+        Study(volume, "ab", design=design, tests=("dose",))
+
+
+@pytest.mark.parametrize(
+    ("tests", "said"), [((), "No two groups share"), (("condition",), "within subj")]
+)
+def test_conditions_that_go_with_the_groups_are_refused(tests, said):
+    design = SUBJECTS.assign(condition=["rest", "task"] * 6)
+    entries = [
+        Entry(
+            Path(row.subject), row.subject, "", row.subject, row.group, (row.condition,)
+        )
+        for row in design.itertuples()
+    ]
+    with pytest.raises(ValueError, match=said):
+        read_variables(design, entries, RestOptions(tests=tests))
+
+
+def test_the_command_tests_latencies_by_time_and_in_regions(volume, forward, tmp_path):
+    for i in range(7):
+        pair = [
+            response(volume, name, LEFT, seed=2 * i + k) for k, name in enumerate("ab")
+        ]
+        pair[1].data = np.roll(pair[1].data, 6, axis=1)
+        mne.write_evokeds(tmp_path / f"s{i}-ave.fif", pair)
+    SUBJECTS[["subject"]][:7].to_csv(design := tmp_path / "design.csv", index=False)
+    flags = ("--tmin", 0.04, "--tmax", 0.18, "--fwd", forward, "--design", design)
+    succeed("erp", tmp_path, *flags, "--by-time", "--out", out := tmp_path / "out")
+    found = mne_mpls.read_results(out).get_table("group/clusters")
+    early, late = found.query("significant == 'yes'").sort_values("t").itertuples()
+    assert early.tmin < 0.1 < early.tmax < late.tmin < 0.124 < late.tmax
+    waves = open_stored(out).group.tests[0].clusters[0].waveforms
+    peaks = [np.argmax(waves[f"condition {name}"]) for name in "ab"]
+    assert peaks[1] - peaks[0] == pytest.approx(6, abs=1)
+    assert "edges are not themselves tested" in page_text(out)
+    best = rows(out / "group/region_tests.tsv", table="latency")[0]
+    assert float(best["t"]) > 10 and float(best["p"]) == pytest.approx(1 / 64)
+
+
+def test_the_command_tests_one_persons_trials(volume, forward, tmp_path):
+    rng, evoked = np.random.default_rng(0), response(volume, "", LEFT)
+    trials = pd.DataFrame(dict(load=rng.integers(1, 5, 40), time=rng.random(40)))
+    trials.loc[5, "time"] = np.nan
+    data = evoked.data * trials["load"].to_numpy()[:, None, None]
+    data += 3 * evoked.data.std() * rng.standard_normal(data.shape)
+    data[2, 0, 3] = 1.0
+    events = np.c_[100 * np.arange(40), np.zeros(40, int), rng.integers(1, 3, 40)]
+    epochs = mne.EpochsArray(
+        data, evoked.info, events, -0.1, dict(a=1, b=2), metadata=trials
+    )
+    epochs.save(path := tmp_path / "s-epo.fif")
+    trials.to_csv(table := tmp_path / "trials.csv")
+    flags = ("erp", path, "--fwd", forward, "--tmin", 0.08, "--tmax", 0.12)
+    flags += (
+        "--reject",
+        5000,
+        "--permutations",
+        100,
+        "--test",
+        "load",
+        "--test",
+        "time",
+    )
+    found = []
+    for name, more in dict(table=("--design", table), metadata=()).items():
+        said = succeed(*flags, *more, "--out", tmp_path / name).err
+        found.append(mne_mpls.read_results(tmp_path / name).tests)
+    pd.testing.assert_frame_equal(*found)
+    assert found[0]["significant"].tolist() == ["no", "yes", "no"]
+    assert found[0]["subjects"].tolist() == [39, 39, 38] and "1 of 39 trials" in said
+    assert found[0]["finding"][1] == "the response rises with load"
+    trials[1:].to_csv(table)
+    (error,) = run(*flags, "--design", table, "--out", tmp_path / "none").errors
+    assert "39 rows" in error and "40 trials" in error
+    assert not (tmp_path / "none").exists()

@@ -1,10 +1,11 @@
 import pickle
 
+import mne
 import numpy as np
 import pytest
 
 from mne_mpls._sources.sources import read_sources
-from mne_mpls._summaries.units import unit_of, with_unit
+from mne_mpls._summaries.units import UNITS, unit_of, with_unit
 
 
 @pytest.mark.parametrize("size", [1e-22, 1e-17, 1e-12])
@@ -33,3 +34,22 @@ def test_a_copy_is_averaged_by_itself(volume):
     stc = with_unit(read_sources(volume).estimate(data, 8.0, 1.0), "psd")
     assert (stc * 3).mean().data.max() == 3
     assert stc.mean().data.max() == 1
+
+
+@pytest.mark.parametrize(("unit", "size"), [("psd", 1e-20), ("relative", 1), ("dB", 3)])
+def test_the_unit_follows_parts_and_files_but_no_other_map(
+    unit, size, surface, tmp_path
+):
+    sources, rng = read_sources(surface), np.random.default_rng(0)
+    data = size * rng.random((len(sources), 12))
+    stc = with_unit(sources.estimate(data, 8.0, 0.5), unit)
+    stc.save(tmp_path / "map")
+    label = mne.Label(stc.vertices[0][5:50], hemi="lh", subject=stc.subject)
+    for part in (
+        mne.read_source_estimate(tmp_path / "map").crop(9, 11).mean(),
+        stc.bin(2.0),
+        stc.in_label(label),
+    ):
+        assert unit_of(part, None) == UNITS[unit]
+    other = sources.estimate(size * rng.random((len(sources), 1)), 8.0, 0.5)
+    assert unit_of(other, None) != UNITS[unit]

@@ -1,20 +1,25 @@
-"""Put a study's questions to ``compare``, and correct over all of them."""
+"""Run a study's tests of maps, and correct over all of them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ..._sensors.names import listed
 from ..._utils.warnings import collect_warnings, warn
-from ...stats import Comparison, compare
-from ...stats._model import make_model
-from ...stats._noise import differs_markedly
+from ...stats._comparison import Comparison, run_comparison
+from ...stats._maps import check_maps
+from ...stats._measurements import Measurements, measure_maps
+from ...stats._model import Model, make_model
+from ...stats._noise import read_noise
+from ...stats._permutation import Settings
 from ...stats._table import DesignError, read_table
 from ..head import Head
 from .questions import Question, Term
+from .regions import RegionTest, compare_regions
 from .subjects import Measure, SubjectMap
 from .variables import Variables
 
@@ -26,14 +31,17 @@ class Answer:
     measure: Measure
     question: Question
     comparison: Comparison
+    model: Model
     design: pd.DataFrame
     covariates: list[str]
     scale: str  # as in the test's record
+    regions: list[RegionTest]
+    is_confounded: bool  # by something that could not be removed
 
     @property
     def name(self) -> str:
         """A name that no other test of the run has."""
-        return _name(self.measure, self.question)
+        return name_test(self.measure, self.question)
 
 
 def answer_all(
@@ -42,24 +50,64 @@ def answer_all(
     head: Head,
     n_jobs: int = 1,
 ) -> list[Answer]:
-    """Run the tests. One that the subjects who are left do not allow is told of."""
-    answers, remarks = [], defaultdict(list)
-    for measure, question in asked:
-        with collect_warnings() as texts:
-            try:
-                answers.append(_answer(measure, question, variables, head, n_jobs))
-            except DesignError as error:
-                texts.append(f"Not tested. {error}")
-        for text in texts:
-            remarks[text].append(_name(measure, question))
-    for text, names in remarks.items():
-        warn(f"{listed([f'[{name}]' for name in names], 2)}: {text}")
+    """Run the tests across subjects."""
+    answers = gather_answers(
+        (name_test(*one), partial(_answer, *one, variables, head, n_jobs))
+        for one in asked
+    )
     used = {name for answer in answers for name in answer.covariates}
     if unused := [name for name in variables.covariates if name not in used]:
         warn(
             f"No test between subjects was there to use the covariate {listed(unused)}."
         )
     return answers
+
+
+def gather_answers(tests: Iterable[tuple[str, Callable[[], Answer]]]) -> list[Answer]:
+    """Run named tests. One that the maps which are left do not allow is told of."""
+    answers, remarks = [], defaultdict(list)
+    for name, run in tests:
+        with collect_warnings() as texts:
+            try:
+                answers.append(run())
+            except DesignError as error:
+                texts.append(f"Not tested. {error}")
+        for text in texts:
+            remarks[text].append(name)
+    for text, names in remarks.items():
+        warn(f"{listed([f'[{name}]' for name in names], 2)}: {text}")
+    return answers
+
+
+def run_answer(
+    measure: Measure,
+    question: Question,
+    measured: Measurements,
+    design: pd.DataFrame,
+    head: Head,
+    n_jobs: int,
+    scale: str = "",
+    maps: Sequence[SubjectMap] = (),
+) -> Answer:
+    """Test the values at the sources, and the regions' tables of the same ``maps``."""
+    settings = Settings(head.options.n_permutations, head.options.tfce, n_jobs=n_jobs)
+    model = measured.model
+    return Answer(
+        measure,
+        question,
+        run_comparison(measured, design, settings),
+        model,
+        design,
+        [one.name for one in model.table.covariates if one.name in design],
+        "signed" if measured.is_signed else scale,
+        compare_regions(measured, design, head.members, maps, settings),
+        not all(one.remedy for one in measured.confounds),
+    )
+
+
+def name_test(measure: Measure, question: Question) -> str:
+    """Return a name that no other test of the run has."""
+    return ": ".join(filter(None, [measure.name, question.contrast]))
 
 
 def holm(p_values: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
@@ -69,10 +117,6 @@ def holm(p_values: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     factors[order] = np.arange(len(p), 0, -1)
     corrected[order] = np.maximum.accumulate((factors * p)[order]).clip(max=1)
     return corrected, factors
-
-
-def _name(measure: Measure, question: Question) -> str:
-    return ": ".join(filter(None, [measure.name, question.contrast]))
 
 
 def _answer(
@@ -86,32 +130,40 @@ def _answer(
         if name not in tested and (question.terms or variables.columns[name].is_within)
     ]
     maps, design = _choose_rows(measure, question, variables, covariates)
-    effect, stcs, scale = ":".join(tested) or None, [one.stc for one in maps], ""
-    amounts = [one.amount for one in maps]
-    if all(amounts) and "trials" not in design:
-        design["trials"] = amounts
+    if question.change and not question.terms:
+        covariates = _apart_from_condition(design, covariates)
+    model = make_model(read_table(design, ":".join(tested) or None, covariates))
+    stcs, records, scale = [m.stc for m in maps], [m.record for m in maps], ""
     if measure.is_power:
         # Its root is less skewed, but only power itself is the same on average in a
         # short recording as in a long one.
-        model = make_model(read_table(design, effect, covariates))
+        is_case = model.single_case is not None
         if not model.is_between or question.change:
             scale = "normalized"
-        elif not (all(amounts) and differs_markedly(model, np.array(amounts))):
+        elif is_case or not read_noise(records, design).differs_markedly(model):
             stcs, scale = [stc.sqrt() for stc in stcs], "root"
-    options = head.options
-    comparison = compare(
-        stcs,
-        design,
-        effect,
-        covariates,
-        src=head.forward,
-        n_permutations=options.n_permutations,
-        tfce=options.tfce,
-        normalize=scale == "normalized",
-        n_jobs=n_jobs,
-    )
-    scale = "signed" if comparison.is_signed else scale
-    return Answer(measure, question, comparison, design, covariates, scale)
+            records = [replace(one, unit="root") for one in records]
+    by_time = head.options.tests_by_time
+    checked = check_maps(stcs, len(design), head.forward, by_time, records)
+    measured = measure_maps(model, design, checked, None)
+    measured = measured.normalized() if scale == "normalized" else measured
+    return run_answer(measure, question, measured, design, head, n_jobs, scale, maps)
+
+
+def _apart_from_condition(design: pd.DataFrame, covariates: list[str]) -> list[str]:
+    """Leave out what changes alike in all subjects, as an age does between visits."""
+    make_model(read_table(design, "condition", []))
+    kept = []
+    for name in covariates:
+        try:
+            make_model(read_table(design, "condition", name))
+            kept.append(name)
+        except DesignError:
+            warn(
+                f"The covariate {name!r} cannot be told from the condition, so the "
+                "change between conditions includes its effect."
+            )
+    return kept
 
 
 def _choose_rows(

@@ -6,27 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._results.group_records import (
-    ClusterRecord,
-    GroupRecord,
-    MeanRecord,
-    SubjectValue,
-    TestRecord,
-)
+from ..._results.group_records import GroupRecord, MeanRecord, TestRecord
 from ..._results.layout import Files, file_names
 from ..._results.records import MapRecord
 from ..._sensors.names import listed
+from ..._sources.sources import Estimate
 from ..._summaries.peaks import find_peaks
-from ..._summaries.units import UNITS, with_unit
+from ..._summaries.units import with_unit
 from ..._utils.warnings import warn
 from ...stats._effects import find_carriers
 from ...stats._permutation import LEVEL
 from ..head import Head
 from .answers import Answer, answer_all, holm
-from .methods import describe_tests
+from .clusters import record_cluster, scale_of
+from .methods import describe_procedure, describe_tests
 from .questions import list_questions
 from .subjects import GroupValues, Measure
-from .tables import group_tables
+from .tables import group_tables, region_tables
+from .trial_design import Trials
+from .trials import SOLVED, answer_trials
 from .variables import Variables
 
 
@@ -40,14 +38,13 @@ class _Writer:
         self._names.append(name)
         return file_names(self._names)[-1]
 
-    def add(
-        self, stem: str, values: np.ndarray, unit: str, blend: bool = True
-    ) -> MapRecord:
-        head = self.head
-        stc = with_unit(head.sources.estimate(values[:, None], 0.0, 1.0), unit)
+    def add(self, stem: str, stc: Estimate, unit: str, blend: bool = True) -> MapRecord:
+        head, stc = self.head, with_unit(stc, unit)
         peaks = find_peaks(stc, head.forward, subjects_dir=head.options.subjects_dir)
         described, own = head.export(stem, stc, peaks, unit, blend)
         self.files |= own
+        if len(stc.times) > 1:
+            described.window = float(stc.times[0]), float(stc.times[-1])
         return described
 
 
@@ -60,7 +57,22 @@ def analyse_group(
     if carried := [f"{m.carried_by} in [{m.name}]" for m in means if m.carried_by]:
         warn(f"One subject gives most of the peak of a mean map: {listed(carried, 4)}.")
     asked = [(m, q) for m in measures for q in list_questions(m, values, variables)]
-    answers = answer_all(asked, variables, head, n_jobs)
+    subjects = len({one.entry.subject for m in measures for one in m.maps})
+    record = GroupRecord(subjects=subjects, means=means, methods=[*values.methods])
+    return _add_tests(record, answer_all(asked, variables, head, n_jobs), writer)
+
+
+def analyse_trials(
+    trials: Trials, head: Head, n_jobs: int
+) -> tuple[GroupRecord, Files]:
+    """Return the same for one person, whose means are the recording's own maps."""
+    record = GroupRecord(subjects=1, methods=[SOLVED], relabelled="trials")
+    return _add_tests(record, answer_trials(trials, head, n_jobs), _Writer(head))
+
+
+def _add_tests(
+    record: GroupRecord, answers: list[Answer], writer: _Writer
+) -> tuple[GroupRecord, Files]:
     corrected, factors = holm([one.comparison.p_value for one in answers])
     tests = [
         _record_test(*one, writer)
@@ -73,17 +85,15 @@ def analyse_group(
         and LEVEL / len(tests) < (best := min(t.smallest_p for t in tests)) <= LEVEL
     ):
         warn(
-            f"With these subjects and permutations p cannot be below {best:.2g}, so "
-            f"nothing can be significant once it is corrected for {len(tests)} tests. "
-            "Ask for fewer bands or windows, or name the tests with `tests`."
+            f"With these {record.relabelled} and permutations p cannot be below "
+            f"{best:.2g}, so nothing can be significant once it is corrected for "
+            f"{len(tests)} tests. Ask for fewer bands or windows, or name the tests "
+            "with `tests`."
         )
-    record = GroupRecord(
-        subjects=len({one.entry.subject for m in measures for one in m.maps}),
-        means=means,
-        tests=tests,
-        methods=[*values.methods, *describe_tests(tests, head.options)],
-    )
-    return record, writer.files | group_tables(record)
+    record.tests = tests
+    record.region_tests, of_regions = region_tables(answers)
+    record.methods += describe_tests(tests, record.region_tests)
+    return record, writer.files | group_tables(record) | of_regions
 
 
 def _average(measure: Measure, writer: _Writer) -> Iterator[MeanRecord]:
@@ -94,7 +104,7 @@ def _average(measure: Measure, writer: _Writer) -> Iterator[MeanRecord]:
             own = defaultdict(list)
             for one in measure.maps:
                 if one.condition == condition and group in ("", one.entry.group):
-                    own[one.entry.subject].append(one.stc.data[:, 0])
+                    own[one.entry.subject].append(one.stc.data.mean(axis=1))
             if not own:
                 continue
             maps = np.array([np.mean(runs, axis=0) for runs in own.values()])
@@ -103,8 +113,9 @@ def _average(measure: Measure, writer: _Writer) -> Iterator[MeanRecord]:
             name = ", ".join(filter(None, parts))
             ones, peak = np.ones((len(own), 1)), maps[:, None, [np.abs(mean).argmax()]]
             (carrier,) = find_carriers(ones[:, :0], ones, peak)
+            stc = writer.head.sources.estimate(mean[:, None], 0.0, 1.0)
             shown = replace(
-                writer.add(writer.stem(f"mean {name}"), mean, measure.unit),
+                writer.add(writer.stem(f"mean {name}"), stc, measure.unit),
                 band=measure.band,
                 component=measure.component,
                 condition=condition,
@@ -123,27 +134,28 @@ def _record_test(
     answer: Answer, corrected: float, factor: float, writer: _Writer
 ) -> TestRecord:
     measure, question, test = answer.measure, answer.question, answer.comparison
-    t, stem = test.t.data[:, 0], writer.stem(f"{measure.name} {question.contrast}")
-    p = (factor * test.p.data[:, 0]).clip(corrected, 1)
-    clusters = [_record_cluster(answer, i, p, writer.head) for i in test.clusters.index]
+    stem = writer.stem(f"{measure.name} {question.contrast}")
+    each = (factor * test.clusters["p_value"]).clip(corrected, 1)
+    clusters = [record_cluster(answer, i, p, writer.head) for i, p in each.items()]
     factors = [term.column for term in question.terms if term.levels]
-    samples = answer.design.groupby(factors or (lambda _: 0), observed=True)
+    firsts = answer.design.iloc[[own[0] for own in answer.model.table.rows]]
+    samples = firsts.groupby(factors or (lambda _: 0), observed=True)
     record = TestRecord(
         name=answer.name,
         band=measure.band,
         component=measure.component,
         contrast=question.contrast,
-        subjects=samples["subject"].nunique().tolist()[::-1],
+        subjects=samples.size().tolist()[::-1],
         smallest_p=test.smallest_p,
         clusters=clusters,
-        t=writer.add(f"{stem}_t", t, test.statistic),
+        t=writer.add(f"{stem}_t", test.t, test.statistic),
         title=question.title(measure),
         finding=clusters[0].finding if clusters else "",
         p_value=test.p_value,
         p_corrected=corrected,
         statistic=test.statistic,
         effect_name=test.effect_measure,
-        value_label=_scale(answer)[1],
+        value_label=scale_of(answer)[1],
         x_label=next((term.column for term in question.terms if not term.levels), ""),
         covariates=answer.covariates,
         permutations=test.n_permutations,
@@ -151,62 +163,15 @@ def _record_test(
         relabelling=list(test.relabelling),
         allows_for_skew=test.allows_for_skew,
         scale=answer.scale,
+        correction=test.correction,
+        confounds=list(test.confounds),
+        is_confounded=answer.is_confounded,
+        procedure=describe_procedure(answer),
+        times=[] if test.waveforms is None else test.t.times.round(7).tolist(),
     )
     if corrected <= LEVEL:
-        masked, stem = t * (p <= LEVEL), f"{stem}_significant"
-        record.significant = writer.add(stem, masked, test.statistic, False)
-    return record
-
-
-def _record_cluster(answer: Answer, i: int, p: np.ndarray, head: Head) -> ClusterRecord:
-    test = answer.comparison
-    row, members = test.clusters.loc[i], test.cluster_sources[i]
-    members = members[np.argsort(-np.abs(test.t.data[members, 0]))]
-    is_shown, size = not i or row["p_value"] <= LEVEL, float(row["effect_size"])
-    return ClusterRecord(
-        p=float(row["p_value"]),
-        sources=len(members),
-        t=float(row["t"]),
-        mni=head.mni[members[0]].round(1).tolist(),
-        region=str(head.regions[members[0]]),
-        regions=list(dict.fromkeys(filter(None, head.regions[members].tolist()))),
-        p_corrected=float(p[members].min()),
-        effect_size=size if np.isfinite(size) else None,
-        finding=answer.question.finding(answer.measure, row["t"]),
-        carried_by=row["carried_by"],
-        values=_list_values(answer, i + 1) if is_shown else [],
-    )
-
-
-def _list_values(answer: Answer, cluster: int) -> list[SubjectValue]:
-    """Return each subject's value in each cell of the test, cell by cell."""
-    values, effect = answer.comparison.values, answer.question.effect
-    own = values["value"][values["cluster"] == cluster].to_numpy() * _scale(answer)[0]
-    factors = [term for term in effect if term.levels]
-    number = next((term.column for term in effect if not term.levels), None)
-    found = defaultdict(list)
-    for row, value in zip(answer.design.to_dict("records"), own, strict=True):
-        order = tuple(term.levels.index(row[term.column]) for term in factors)
-        level = ", ".join(term.label(row[term.column]) for term in factors)
-        found[order, level, row["subject"], row.get(number)].append(value)
-    return [
-        SubjectValue(subject, level, float(np.mean(found[order, level, subject, x])), x)
-        for order, level, subject, x in sorted(found, key=lambda cell: cell[0])
-    ]
-
-
-def _scale(answer: Answer) -> tuple[float, str]:
-    """Return the factor from the tested values to those shown, and their label."""
-    unit = answer.measure.unit
-    factor, label = UNITS.get(unit, (1.0, unit))
-    if answer.scale == "normalized":
-        return 1.0, "Power, relative to the subject's mean"
-    if answer.scale == "root":
-        is_current = unit == "power"
-        return (
-            factor**0.5,
-            "Amplitude (nA·m)" if is_current else "Root of relative power",
+        masked = test.t * (factor * test.p.data <= LEVEL)
+        record.significant = writer.add(
+            f"{stem}_significant", masked, test.statistic, False
         )
-    noun = dict(current="Current", power="Power").get(unit)
-    noun = "Signed current" if answer.scale == "signed" else noun
-    return factor, f"{noun} ({label})" if noun else label
+    return record

@@ -1,72 +1,118 @@
 """The tests of a run, in sentences for a paper's methods."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
-from ..._results.group_records import TestRecord
+from ..._results.group_records import RegionTestRecord, TestRecord
 from ..._sensors.names import listed
+from ...stats._model import Model
 from ...stats._permutation import LEVEL
 from ...stats._statistic import FAINT
-from ..group_options import GroupOptions
+from .answers import Answer
 
 _SCALES = dict(
-    root="the square root of power was tested",
-    normalized="each subject's power was divided by its mean over the sources and "
-    "conditions",
-    signed="trials or noise differed between the things compared, so each current's "
-    "part along the mean current (the subject's own, or that of all other subjects) "
-    "was tested in place of its length, which noise inflates",
+    root="the square root of power",
+    normalized="power over the subject's mean of all sources and conditions",
+    signed="each current's part along a mean current that was independent of the noise "
+    "compared",
 )
+_VALUES = dict(current="the currents' lengths", dB="power in dB")
+_CORRECTIONS = dict(
+    clusters=f"Neighbours with p < {LEVEL:g} and one sign formed clusters (Maris & "
+    "Oostenveld, 2007), whose mass and peak, in normal deviates, were compared "
+    "together with the largest of each relabelling (Hayasaka & Nichols, 2004).",
+    tfce="P-values were corrected over the map with threshold-free cluster enhancement "
+    "(Smith & Nichols, 2009).",
+    maximum="The largest deviation of the patient's map was ranked among those that "
+    "each control had from all others.",
+)
+_RELABELLINGS = {
+    "shuffle": "shuffles",
+    "flip": "flips of sign",
+    "rescaled shuffle": "shuffles that restored unequal variances",
+}
 
 
-def describe_tests(tests: Sequence[TestRecord], options: GroupOptions) -> Iterator[str]:
-    """Yield what was done, and nothing that was not."""
+def describe_procedure(answer: Answer) -> str:
+    """Say what one test did."""
+    test, model = answer.comparison, answer.model
+    values = _SCALES.get(answer.scale) or _VALUES.get(answer.measure.unit, "power")
+    text = f"{_name_statistic(model)} was computed on {values}"
+    if test.waveforms is not None:
+        text += ", at each source and sample"
+    if names := [one.name for one in model.table.covariates]:
+        how = " (Freedman & Lane, 1983)" * (model.single_case is None)
+        text += f", with the effect of {listed(names, 20)} removed{how}"
+    if test.allows_for_skew:
+        text += ", and reduced by Hall's transformation for the skew of unequal lengths"
+    if model.single_case is not None:
+        return f"{text}."
+    count = f"{'all ' * test.is_exact}{test.n_permutations:,}"
+    first, *others = (_RELABELLINGS[name] for name in test.relabelling)
+    text += (
+        f". Its null distribution came from {count} {first} of the {test.relabelled}"
+    )
+    if others:
+        text += f", and from {' and '.join(others)}; the largest p was taken"
+    return f"{text}."
+
+
+def describe_tests(
+    tests: Sequence[TestRecord], of_regions: Sequence[RegionTestRecord]
+) -> Iterator[str]:
+    """Yield what was done in which test, and nothing that was not."""
     if not tests:
         return
-
-    def where(chosen: list[TestRecord]) -> str:
-        if len(chosen) == len(tests):
-            return "In the test" + "s" * (len(tests) > 1)
-        return f"In {len(chosen)} of the {len(tests)} tests"
-
-    kind = (
-        "with threshold-free cluster enhancement (Smith & Nichols, 2009)"
-        if options.tfce
-        else f"of the mass of clusters of sources with p < {LEVEL:g} (Maris & "
-        "Oostenveld, 2007)"
-    )
-    count = f"up to {options.n_permutations:,} relabellings of the subjects"
-    if all(test.is_exact for test in tests):
-        count = "all relabellings of the subjects"
-    yield f"Effects were tested by two-sided permutation tests {kind}, over {count}."
-    has_f = any(test.statistic == "F" for test in tests)
+    steps = [_CORRECTIONS[name] for name in dict.fromkeys(t.correction for t in tests)]
+    yield " ".join(["Effects were tested by two-sided permutation tests.", *steps])
     yield (
-        f"The statistic was t{', or F for more than two levels' * has_f}, with a "
-        "variance of its own for any group, and was turned into the normal deviate of "
-        "the same probability. It was scaled down at sources where the subjects "
-        f"differed by less than {FAINT:.0%} of the most that they did anywhere."
+        "The statistic was scaled down at sources where the maps differed by less "
+        f"than {FAINT:.0%} of the most that they did anywhere."
     )
-    for scale, text in _SCALES.items():
-        if chosen := [test for test in tests if test.scale == scale]:
-            yield f"{where(chosen)}, {text}."
-    if chosen := [test for test in tests if test.allows_for_skew]:
+    yield from _by_test(tests, ((test, test.procedure) for test in tests))
+    if any(test.times for test in tests):
         yield (
-            f"{where(chosen)}, the recordings differed in length, and the observed t "
-            "was reduced by Hall's transformation for the skew that this gives power."
+            "Clusters extended over sources and samples. Their edges in space and time "
+            "were not themselves tested."
         )
-    if chosen := [test for test in tests if test.covariates]:
-        names = list(dict.fromkeys(name for t in chosen for name in t.covariates))
+    yield from _by_test(tests, ((t, text) for t in tests for text in t.confounds))
+    if of_regions:
+        names = listed(list(dict.fromkeys(one.table for one in of_regions)))
+        count = sum(one.p_corrected is not None for one in of_regions)
+        holm = f" and, apart from the maps, over all {count} such tests (Holm, 1979)"
         yield (
-            f"{where(chosen)}, the effect of {listed(names, 20)} was removed, and the "
-            "residuals were relabelled (Freedman & Lane, 1983)."
-        )
-    if chosen := [test for test in tests if len(test.relabelling) > 1]:
-        yield (
-            f"{where(chosen)}, the variances seemed unequal, so the residuals were "
-            "both flipped in sign and shuffled with each group's variance restored, "
-            "and the larger p was taken."
+            f"The same designs were tested on tables of the regions ({names}), and "
+            f"corrected over the regions by the largest statistic{holm * (count > 1)}."
         )
     if len(tests) > 1:
         yield (
-            f"The p-values were also corrected over all {len(tests)} tests (Holm, "
-            f"1979), and called significant at {LEVEL:g}."
+            f"The maps' p-values were also corrected over all {len(tests)} tests "
+            f"(Holm, 1979), and called significant at {LEVEL:g}."
         )
+
+
+def _by_test(
+    tests: Sequence[TestRecord], said: Iterable[tuple[TestRecord, str]]
+) -> Iterator[str]:
+    """Yield each text once, with the names of the tests that it holds for."""
+    names = defaultdict(list)
+    for test, text in said:
+        names[text].append(f"“{test.name}”")
+    for text, own in names.items():
+        if len(own) == len(tests):
+            yield text
+        else:
+            start = text[0] if text.split()[0] not in ("The", "A") else text[0].lower()
+            yield f"For {listed(own, len(own))}, {start}{text[1:]}"
+
+
+def _name_statistic(model: Model) -> str:
+    has_groups = model.cells.any()
+    if model.single_case is not None:
+        kind = "t" if model.n_effects == 1 else "F"
+        return f"The single-case {kind} (Crawford & Howell, 1998)"
+    if model.n_effects > 1:
+        return "Brown and Forsythe's F" if has_groups else "The F of repeated measures"
+    if model.is_between:
+        return "Welch's t" if has_groups else "The t of a regression"
+    return f"Student's {'paired' if model.table.effect else 'one-sample'} t"

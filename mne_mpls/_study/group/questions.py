@@ -122,7 +122,7 @@ def list_questions(
         questions += [
             Question((), own) for own in singles * values.against_zero + pairs
         ]
-        for groups in combinations(variables.columns["group"].levels, 2):
+        for groups in variables.groups:
             terms: tuple[Term, ...] = (Term("group", groups),)
             questions += [Question(terms, own) for own in singles + pairs]
     for names in variables.effects:

@@ -6,26 +6,32 @@ from dataclasses import dataclass, field, replace
 
 from ..._cohorts.evoked import compute_cohort_evoked_mpls
 from ..._files.spreadsheet import key
-from ..._results.estimates import read_estimate
+from ..._results.estimates import provenance_of, read_estimate
 from ..._results.folder import Folder
 from ..._results.layout import AVERAGES, MAPS
-from ..._results.records import MapRecord
+from ..._results.records import MapRecord, RecordingRecord
 from ..._sensors.names import listed
+from ..._sources.provenance import Provenance, digest
+from ..._sources.registry import recall
 from ..._sources.sources import Estimate
 from ..._utils.warnings import collect_warnings, warn
 from ..analyses import ErpOptions
 from ..entry import Entry
 from ..head import Head
 
+Tables = dict[str, dict[str, float | None]]
+SPECTRAL = ("aperiodic offset", "aperiodic exponent", "peak alpha frequency")
+
 
 @dataclass(frozen=True)
 class SubjectMap:
-    """A recording's map of one condition, averaged over time."""
+    """A recording's map of one condition, averaged over time unless that is tested."""
 
     entry: Entry
     condition: str
     stc: Estimate
-    amount: float | None  # the trials or seconds behind it
+    record: Provenance
+    tables: Tables = field(default_factory=dict)  # other measures, of each region
 
 
 @dataclass(frozen=True)
@@ -70,17 +76,28 @@ class GroupValues:
 
 
 def read_power(
-    entries: Sequence[Entry], folder: Folder, against_zero: bool = False
+    entries: Sequence[Entry],
+    folder: Folder,
+    against_zero: bool = False,
 ) -> GroupValues:
     """Return the stored maps of each band."""
-    found = defaultdict(list)
+    found, by_time = defaultdict(list), folder.settings.options.get("by_time")
     for entry in entries:
-        record = folder.record(entry.folder)
-        used = {one.condition: one.used for one in record.usage}
+        record, place = folder.record(entry.folder), folder.path / MAPS / entry.folder
         for described in record.maps:
-            stc = read_estimate(folder.path / MAPS / entry.folder, described).mean()
-            amount = described.trials or used.get(described.condition)
-            one = SubjectMap(entry, described.condition, stc, amount)
+            stc, made = (
+                read_estimate(place, described),
+                provenance_of(described, record),
+            )
+            if spectra := record.sensors.spectra.get(described.condition):
+                made = replace(made, digest=digest((place / spectra).read_bytes()))
+            one = SubjectMap(
+                entry,
+                described.condition,
+                stc if by_time else stc.mean(),
+                made,
+                _read_tables(record, described),
+            )
             found[described.measure].append((described, one))
     measures = []
     for name, own in found.items():
@@ -94,10 +111,11 @@ def solve_responses(
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
     options, paths = head.options, defaultdict(list)
-    records: dict[str, list[tuple[Entry, MapRecord]]] = defaultdict(list)
+    records = defaultdict[str, list[tuple[Entry, RecordingRecord, MapRecord]]](list)
     for entry in entries:
         paths[entry.subject].append(folder.path / MAPS / entry.folder / AVERAGES)
-        records[entry.subject] += [(entry, m) for m in folder.record(entry.folder).maps]
+        record = folder.record(entry.folder)
+        records[entry.subject] += [(entry, record, one) for one in record.maps]
     is_default = options.method == "slasso" and options.adaptive is not False
     measures, errors = [], dict[str, str]()
     for name, (tmin, tmax) in options.named_windows.items():
@@ -116,21 +134,52 @@ def solve_responses(
         found = []
         for subject, solved in cohort.maps.items():
             stcs = solved if isinstance(solved, list) else [solved]
-            own = [pair for pair in records[subject] if pair[1].component == name]
-            for (entry, one), stc in zip(own, stcs, strict=True):
-                found.append(
-                    (one, SubjectMap(entry, one.condition, stc.mean(), one.trials))
+            own = [one for one in records[subject] if one[2].component == name]
+            for (entry, record, one), stc in zip(own, stcs, strict=True):
+                cap = provenance_of(one, record).acquisition
+                made, tables = (
+                    replace(recall(stc), acquisition=cap),
+                    _read_tables(record, one),
                 )
-        measures.append(
-            _gather(f"the {name} response" if name else "the response", found)
-        )
+                kept = stc if options.by_time else stc.mean()
+                found.append(
+                    (one, SubjectMap(entry, one.condition, kept, made, tables))
+                )
+        measures.append(_gather(name_response(name), found))
         errors |= cohort.errors
     how = "on one set of sources with a linear inverse" if is_default else "together"
+    averaged = ", and their currents were averaged over the window" * (
+        not options.by_time
+    )
     solved_again = (
         f"For the group, the subjects were solved again {how}, blind to their groups "
-        "and conditions, and the currents' lengths were averaged over the window."
+        f"and conditions{averaged}."
     )
     return GroupValues(measures, options.differences, False, errors, [solved_again])
+
+
+def name_response(window: str) -> str:
+    """Return what is measured in a window, in words."""
+    return f"the {window} response" if window else "the response"
+
+
+def _read_tables(record: RecordingRecord, described: MapRecord) -> Tables:
+    """Return the regions' latencies, or with the first band their spectra's fits."""
+    tables: Tables = defaultdict(dict)
+    for one in record.amplitudes:
+        is_own = (one.condition, one.measure) == (
+            described.condition,
+            described.measure,
+        )
+        if is_own and one.peak is None:
+            tables["latency"][one.region] = one.latency
+            if described.unit == "current":  # in dB it is the map's own mean
+                tables["mean amplitude"][one.region] = one.mean
+    if record.spectra and described.measure == record.maps[0].measure:
+        for region, fit in record.spectra.fits.get(described.condition, {}).items():
+            for name, value in zip(SPECTRAL, fit, strict=True):
+                tables[name][region] = value
+    return dict(tables)
 
 
 def _gather(quantity: str, found: list[tuple[MapRecord, SubjectMap]]) -> Measure:

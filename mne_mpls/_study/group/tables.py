@@ -1,12 +1,19 @@
 """The tables of the folder ``group``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
-from ..._results.group_records import GroupRecord, TestRecord
+import numpy as np
+
+from ..._results.group_records import GroupRecord, RegionTestRecord, TestRecord
 from ..._results.layout import PEAKS, REGIONS, Files
 from ..._results.tsv import to_tsv
 from ...stats._permutation import LEVEL
 from ..tables import PEAK_COLUMNS, REGION_COLUMNS, Row, peak_rows, region_rows
+from .answers import Answer, holm
+from .regions import RegionTest
+from .subjects import SPECTRAL
 
 _CLUSTERS = (
     *("contrast", "cluster", "p", "significant", "sources", "t", "region", *"xyz"),
@@ -18,12 +25,19 @@ _TESTS = (
     "permutations",
 )
 _VALUES = ("contrast", "cluster", "subject", "level", "x", "value", "value_label")
+_HOW, _WHEN = ("procedure", "confounds"), ("tmin", "tmax", "peak_time")
+_REGIONS = (
+    *("band", "component", "contrast", "table", "region", "t", "p", "p_corrected"),
+    *("significant", "effect_size", "effect_name", "carried_by"),
+)
 
 
 def group_tables(group: GroupRecord) -> Files:
     """Return the tables. Users' programs count on the order of their columns."""
     band = ["band"] * any(mean.band for mean in group.means)
-    window = ["component"] * any(mean.component for mean in group.means)
+    named: list[Any] = [*group.means, *group.tests]
+    window = ["component"] * any(one.component for one in named)
+    when = _WHEN * any(test.times for test in group.tests)
     first = (*band, "condition", "group", "subjects")
     values = (
         vars(test) | vars(value) | dict(cluster=i)
@@ -42,10 +56,56 @@ def group_tables(group: GroupRecord) -> Files:
             (REGIONS, REGION_COLUMNS, region_rows),
         )
     } | {
-        "tests.tsv": to_tsv((*_TESTS, *window), map(_test_row, group.tests)),
-        "clusters.tsv": to_tsv((*band, *_CLUSTERS, *window), clusters),
+        "tests.tsv": to_tsv(
+            (*_TESTS, *window, *_HOW, *when), map(_test_row, group.tests)
+        ),
+        "clusters.tsv": to_tsv((*band, *_CLUSTERS, *window, *when), clusters),
         "values.tsv": to_tsv((*band, *window, *_VALUES), values),
     }
+
+
+def region_tables(answers: Sequence[Answer]) -> tuple[list[RegionTestRecord], Files]:
+    """Correct the regions' tests together, and return their records and table."""
+    tests = [(answer, one) for answer in answers for one in answer.regions]
+    p_values = [one.comparison.p_value for _, one in tests if one.comparison]
+    corrections, records, rows = zip(*holm(p_values), strict=True), [], list[Row]()
+    for answer, one in tests:
+        corrected, factor = next(corrections) if one.comparison else (None, None)
+        own = list(_region_rows(answer, one, corrected, factor))
+        # The spectra's fits come with the first band, and are of none.
+        measure = answer.measure
+        if one.table in SPECTRAL:
+            own = [row | dict(band="") for row in own]
+            measure = replace(measure, quantity=f"the {one.table}")
+        rows += own
+        records.append(
+            RegionTestRecord(
+                title=answer.question.title(measure),
+                table=one.table,
+                p_corrected=corrected,
+                significant=[r["region"] for r in own if r["significant"] == "yes"],
+                left_out=len(one.left_out),
+            )
+        )
+    return records, {"region_tests.tsv": to_tsv(_REGIONS, rows)} if rows else {}
+
+
+def _region_rows(
+    answer: Answer, test: RegionTest, least: float | None, factor: float | None
+) -> Iterator[Row]:
+    shared = dict.fromkeys(_REGIONS) | dict(
+        band=answer.measure.band,
+        component=answer.measure.component,
+        contrast=answer.question.contrast,
+        table=test.table,
+        effect_name=answer.comparison.effect_measure,
+    )
+    for row in test.comparison.clusters.to_dict("records") if test.comparison else ():
+        p = float(np.clip(factor * row["p_value"], least, 1))
+        own = dict(region=row["column"], p=row["p_value"], p_corrected=p)
+        yield shared | row | own | dict(significant="yes" if p <= LEVEL else "no")
+    for region in test.left_out:
+        yield shared | dict(region=region, significant="missing values")
 
 
 def _cluster_rows(test: TestRecord) -> Iterator[Row]:
@@ -64,7 +124,7 @@ def _cluster_rows(test: TestRecord) -> Iterator[Row]:
 
 def _test_row(test: TestRecord) -> Row:
     """Describe a test by its first cluster. Only a significant one is a finding."""
-    first = next(_cluster_rows(test), dict.fromkeys(_TESTS))
+    first = next(_cluster_rows(test), dict.fromkeys((*_TESTS, *_WHEN)))
     return (
         first
         | vars(test)
@@ -73,5 +133,6 @@ def _test_row(test: TestRecord) -> Row:
             significant="yes" if test.significant else "no",
             finding=test.finding if test.significant else "nothing significant",
             covariates=", ".join(test.covariates),
+            confounds=" ".join(test.confounds),
         )
     )

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
 
 import pandas as pd
 
@@ -12,19 +13,21 @@ from ..._files.spreadsheet import key
 from ..._sensors.names import listed
 from ..._utils.checks import check_count
 from ..._utils.warnings import collect_warnings, warn
-from ...stats._model import make_model
+from ...stats._model import FEWEST_CONTROLS, make_model
 from ...stats._table import DesignError, read_table, some
+from ..analyses import ErpOptions
 from ..design import (
     DesignLike,
     Row,
-    as_number,
     heading_of,
     is_missing,
     name_design,
     read_design,
+    read_values,
 )
 from ..entry import Entry
 from ..group_options import GroupOptions
+from .trial_design import Trials, read_trial_design
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Variables:
     columns: dict[str, Variable] = field(default_factory=dict)
     covariates: tuple[str, ...] = ()
     effects: tuple[tuple[str, ...], ...] = ()
+    groups: tuple[tuple[str, str], ...] = ()  # the pairs that can be compared
+    trials: Trials | None = None  # if one person's are tested, and no subjects
 
 
 def read_variables(
@@ -64,16 +69,14 @@ def read_variables(
 ) -> Variables:
     """Read the columns that the options name, and refuse what cannot be tested."""
     check_count("`n_permutations`", options.n_permutations, 20)
-    if design is None:
-        if options.columns:
-            raise ValueError("`tests` and `covariates` name columns. Give `design`.")
-        return Variables()
+    if not any(entry.subject for entry in entries):
+        return Variables(trials=_read_trials(design, entries, options))
+    assert design is not None
     groups = {entry.subject: entry.group for entry in entries if entry.subject}
-    columns, names = {"group": _read_groups(groups)}, {}
+    group, pairs = _read_groups(groups)
+    columns, names = {"group": group}, {}
     if options.columns:
-        with collect_warnings():  # the plan has given them
-            stems = [stem_of(entry.path.name) for entry in entries]
-            rows = read_design(design, stems, options.columns)
+        rows = _read_again(design, entries, options)
         rows = [row for row in rows if row.subject in groups]
     try:
         for given in options.columns:
@@ -89,7 +92,13 @@ def read_variables(
                     for test in options.tests
                 )
             ),
+            pairs,
         )
+        if options.tests_by_time and len(groups) < 2:
+            raise DesignError(
+                "`by_time` is for tests, which need two subjects or more."
+            )
+        _check_conditions(variables, entries)
         if options.columns:
             _check_models(variables, rows)
     except DesignError as error:
@@ -97,21 +106,67 @@ def read_variables(
     return variables
 
 
+def _read_again(
+    design: DesignLike, entries: Sequence[Entry], options: GroupOptions
+) -> list[Row]:
+    with collect_warnings():  # the plan has given them
+        stems = [stem_of(entry.path.name) for entry in entries]
+        return read_design(design, stems, options.columns)
+
+
+def _read_trials(
+    design: DesignLike | None, entries: Sequence[Entry], options: GroupOptions
+) -> Trials | None:
+    """With no subjects, whatever asks for a test means one recording's trials."""
+    if design is None and not (options.columns or options.tests_by_time):
+        return None
+    if len(entries) > 1 or not isinstance(options, ErpOptions):
+        asked = "`tests` and `covariates` name columns"
+        asked = asked if options.columns else "`by_time` is for tests"
+        raise ValueError(
+            f"{asked}. Give `design`."
+            if design is None
+            else f"{name_design(design)} has no column named file or subject. A table "
+            "with a row a trial is for evoked responses, in mne-mpls erp."
+        )
+    rows = None if design is None else _read_again(design, entries, options)
+    try:
+        return read_trial_design(entries[0], rows, options)
+    except ValueError as error:
+        start = "With no `design`, one recording's trials are tested."
+        start = start if design is None else f"{name_design(design)}:"
+        raise ValueError(f"{start} {error}") from None
+
+
 def _stem(file: str) -> str:
     return key(stem_of(re.split(r"[/\\]", file)[-1]))
 
 
-def _read_groups(groups: dict[str, str]) -> Variable:
+def _read_groups(
+    groups: dict[str, str],
+) -> tuple[Variable, tuple[tuple[str, str], ...]]:
+    """Return the column, and its pairs. A group of one is a patient beside controls."""
     counts = Counter(filter(None, groups.values()))
-    levels = tuple(name for name, count in counts.items() if count > 1)
+    pairs = tuple(
+        (a, b)
+        for a, b in combinations(counts, 2)
+        if min(counts[a], counts[b]) > 1 or max(counts[a], counts[b]) >= FEWEST_CONTROLS
+    )
+    paired = {name for pair in pairs for name in pair}
     if len(counts) == 1:
         warn(
             f"The column group is constant ({[*counts][0]}), so no groups are compared."
         )
-    elif alone := [f"{g} ({s})" for s, g in groups.items() if counts[g] == 1]:
-        warn(f"Too few subjects to test a group of one: {listed(alone)}.")
-    cells = {s: [(Row(0), group)] for s, group in groups.items() if group in levels}
-    return Variable(cells, levels)
+    elif alone := [
+        f"{g} ({s})" for s, g in groups.items() if counts[g] == 1 and g not in paired
+    ]:
+        warn(
+            f"Too few subjects to test a group of one, which needs {FEWEST_CONTROLS} "
+            f"controls or more: {listed(alone)}."
+        )
+    levels = pairs[0] if len(pairs) == 1 else tuple(g for g in counts if counts[g] > 1)
+    cells = {s: [(Row(0), g)] for s, g in groups.items() if g in {*levels, *paired}}
+    return Variable(cells, levels), pairs
 
 
 def _find_column(given: str, rows: list[Row], group: Variable) -> str:
@@ -134,20 +189,12 @@ def _read_column(name: str, rows: list[Row]) -> Variable:
     """Read numbers as numbers. One of a subject's rows may speak for all."""
     filled = [(row, dict(row.others)[name]) for row in rows]
     filled = [(row, text) for row, text in filled if not is_missing(text)]
-    if not filled:
-        raise DesignError(f"The column {name!r} is empty.")
-    numbers = [as_number(text) for _, text in filled]
-    odd = [cell for cell, n in zip(filled, numbers, strict=True) if n is None]
-    if 0 < len(odd) < len(filled) / 2:
-        raise DesignError(
-            f"The column {name!r} holds numbers, but {odd[0][1]!r} in "
-            f"{some((row.line for row, _ in odd), 'row')}."
-        )
-    cells, spelled = defaultdict(list), dict[str, str]()
-    for (row, text), number in zip(filled, numbers, strict=True):
-        value = spelled.setdefault(key(text), text) if odd or number is None else number
+    texts, lines = [text for _, text in filled], [row.line for row, _ in filled]
+    values, levels = read_values(name, texts, lines)
+    cells = defaultdict(list)
+    for (row, _), value in zip(filled, values, strict=True):
         cells[row.subject].append((row, value))
-    variable = Variable(dict(cells), tuple(spelled.values()))
+    variable = Variable(dict(cells), levels)
     known = {row.line for row, _ in filled}
     lacking = [row for row in rows if row.line not in known]
     if lacking := [r for r in lacking if variable.is_within or r.subject not in cells]:
@@ -157,11 +204,32 @@ def _read_column(name: str, rows: list[Row]) -> Variable:
             f"({some(dict.fromkeys(row.subject for row in lacking), 'subject')}). Fill "
             "it in, or delete these rows."
         )
-    if not odd and len(distinct := sorted({n for n in numbers if n is not None})) == 2:
-        cells_of = variable.cells.items()  # two numbers are the codes of two groups
-        coded = {s: [(row, f"{v:g}") for row, v in own] for s, own in cells_of}
-        return Variable(coded, tuple(f"{v:g}" for v in distinct))
     return variable
+
+
+def _check_conditions(variables: Variables, entries: Sequence[Entry]) -> None:
+    """Refuse conditions that the design gives to different subjects."""
+    of_subject, of_group = (defaultdict[str, set[str]](set) for _ in range(2))
+    for entry in entries:
+        if entry.subject and not entry.is_inferred:
+            of_subject[entry.subject] |= set(entry.conditions)
+            of_group[entry.group] |= set(entry.conditions)
+    names = sorted(set().union(*of_subject.values()))
+    if not 1 < len(names) < len(of_subject) or max(map(len, of_subject.values())) > 1:
+        return
+    if any("condition" in effect for effect in variables.effects):
+        raise DesignError(
+            "Conditions are compared within subjects, and no subject has more than one "
+            f"of {listed(names)}. To compare them between subjects, name the column "
+            "group."
+        )
+    if variables.groups and not any(
+        of_group[a] & of_group[b] for a, b in variables.groups
+    ):
+        raise DesignError(
+            f"No two groups share a condition ({listed(names)}), so a difference "
+            "between groups cannot be told from one between conditions."
+        )
 
 
 def _check_models(variables: Variables, rows: list[Row]) -> None:
@@ -169,13 +237,39 @@ def _check_models(variables: Variables, rows: list[Row]) -> None:
     if "condition" in variables.covariates:
         raise DesignError("Conditions are tested one by one, and are no covariate.")
     steady = {n: v for n, v in variables.columns.items() if not v.is_within}
-    lines = {row.subject: row.line for row in reversed(rows)}
-    table = pd.DataFrame(dict(subject=list(lines)), index=list(lines.values()))
-    for name, variable in steady.items():
-        table[name] = [variable.cells.get(s, [(0, None)])[0][1] for s in lines]
-    effects = [*variables.effects, *[("group",)] * (len(steady["group"].levels) > 1)]
-    for effect in [*effects, ()]:
-        names = [name for name in effect if name in steady]
-        others = [n for n in variables.covariates if n in steady and n not in effect]
-        own = table.dropna(subset=names + others).sort_index()
-        make_model(read_table(own, ":".join(names) or None, others))
+    _check_between(variables, rows, steady)
+    # What varies within subjects is tested, or allowed for, in each condition.
+    if len(steady) < len(variables.columns) and rows[0].condition:
+        for name in dict.fromkeys(row.condition for row in rows):
+            own = [row for row in rows if row.condition == name]
+            if len(own) == len({row.subject for row in own}) > 2:
+                try:
+                    _check_between(variables, own, variables.columns, name)
+                except DesignError as error:
+                    raise DesignError(f"In condition {name!r}: {error}") from None
+
+
+def _check_between(
+    variables: Variables,
+    rows: list[Row],
+    columns: Mapping[str, Variable],
+    condition: str = "",
+) -> None:
+    firsts = {row.subject: row for row in reversed(rows)}
+    table = pd.DataFrame(dict(subject=list(firsts)), [r.line for r in firsts.values()])
+    for name, variable in columns.items():
+        cells = (variable.cells.get(s, [(r, None)]) for s, r in firsts.items())
+        table[name] = [
+            next((v for row, v in own if row.condition == condition), own[0][1])
+            for own in cells
+        ]
+    levels = columns["group"].levels
+    tests = [
+        (e, levels) for e in variables.effects if not (condition and "condition" in e)
+    ]
+    tests += [] if condition else [(("group",), pair) for pair in variables.groups]
+    for effect, groups in [*tests, *[((), levels)] * (not condition)]:
+        names = [name for name in effect if name in columns]
+        others = [n for n in variables.covariates if n in columns and n not in effect]
+        own = table[table["group"].isin(groups)] if "group" in names + others else table
+        make_model(read_table(own.sort_index(), ":".join(names) or None, others))

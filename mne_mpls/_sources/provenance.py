@@ -1,0 +1,59 @@
+"""What a map measures and what it was made of, which MNE's estimates have no place for.
+
+``registry`` keeps these records apart from the estimates.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """How the data of a map were recorded."""
+
+    channels: tuple[str, ...]  # the good ones
+    passband: tuple[float, float]  # Hz
+    sfreq: float
+
+    @classmethod
+    def of(cls, info: mne.Info) -> "Acquisition":
+        """Read it from a recording's description."""
+        picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+        return cls(
+            tuple(info["ch_names"][i] for i in picks),
+            (float(info["highpass"]), float(info["lowpass"])),
+            float(info["sfreq"]),
+        )
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """The currents whose lengths a map holds."""
+
+    rows: np.ndarray  # of the map; the others have no current
+    data: np.ndarray  # (rows, 3, samples)
+    tmin: float
+    tstep: float
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """A map's record. What is not known is empty."""
+
+    unit: str = ""
+    amount: float | None = None  # of data
+    amount_unit: str = "trials"  # or "seconds"
+    noise: float | None = None  # the power of the baseline
+    is_linear: bool = True  # whether the inverse was independent of the map's own noise
+    vectors: Vectors | None = None
+    acquisition: Acquisition | None = None
+    digest: str = ""  # of the sensors' data
+
+
+def digest(data: np.ndarray | bytes) -> str:
+    """Return a name for some data that no other data have."""
+    content = data if isinstance(data, bytes) else data.astype(np.float32).tobytes()
+    return hashlib.sha256(content).hexdigest()
