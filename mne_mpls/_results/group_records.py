@@ -78,7 +78,7 @@ class TestRecord:
     is_exact: bool = False
     relabelling: list[str] = field(default_factory=list)  # as in stats.Comparison
     allows_for_skew: bool = False
-    scale: str = ""  # "signed", "root" or "normalized"; empty for the maps as they are
+    scale: str = ""  # "signed", "root", "log", "normalized", or empty
     correction: str = ""  # this and the next as in stats.Comparison
     confounds: list[str] = field(default_factory=list)
     is_confounded: bool = False  # whether any of them could not be removed

@@ -319,7 +319,9 @@ def test_each_test_says_what_it_did(volume):
 
 def test_each_patient_is_compared_with_the_controls(volume):
     design = pd.DataFrame(dict(subject=range(42), group=["controls"] * 40 + [*"xy"]))
-    tests = Study(volume, [""], lambda i, c: 1 + 9 * (i == 40), design).record().tests
+    tests = (
+        Study(volume, [""], lambda i, c: 0.1 if i == 40 else 1, design).record().tests
+    )
     assert [test.contrast for test in tests] == [
         "group x - controls",
         "group y - controls",

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._sensors.names import listed
+from ..._sources.sources import Estimate
+from ..._summaries.units import UNITS
 from ..._utils.warnings import collect_warnings, warn
 from ...stats._comparison import Comparison, run_comparison
 from ...stats._maps import check_maps
@@ -133,21 +135,41 @@ def _answer(
     if question.change and not question.terms:
         covariates = _apart_from_condition(design, covariates)
     model = make_model(read_table(design, ":".join(tested) or None, covariates))
-    stcs, records, scale = [m.stc for m in maps], [m.record for m in maps], ""
-    if measure.is_power:
-        # Its root is less skewed, but only power itself is the same on average in a
-        # short recording as in a long one.
-        is_case = model.single_case is not None
-        if not model.is_between or question.change:
-            scale = "normalized"
-        elif is_case or not read_noise(records, design).differs_markedly(model):
-            stcs, scale = [stc.sqrt() for stc in stcs], "root"
-            records = [replace(one, unit="root") for one in records]
+    stcs, records = [one.stc for one in maps], [one.record for one in maps]
+    scale = _choose_scale(question, model, maps, design) if measure.is_power else ""
+    if scale in ("root", "log"):
+        factor = UNITS[measure.unit][0]
+        stcs = [
+            stc.sqrt() if scale == "root" else _in_decibels(stc, factor) for stc in stcs
+        ]
+        records = [replace(one, unit=scale) for one in records]
     by_time = head.options.tests_by_time
     checked = check_maps(stcs, len(design), head.forward, by_time, records)
     measured = measure_maps(model, design, checked, None)
     measured = measured.normalized() if scale == "normalized" else measured
     return run_answer(measure, question, measured, design, head, n_jobs, scale, maps)
+
+
+def _choose_scale(
+    question: Question, model: Model, maps: list[SubjectMap], design: pd.DataFrame
+) -> str:
+    """Return the scale that power is tested on.
+
+    Its root is less skewed, but only power itself is the same on average in a short
+    recording as in a long one. A patient can fall far below the controls only in dB.
+    """
+    if not model.is_between or question.change:
+        return "normalized"
+    if model.single_case is not None:
+        return "log" if all(one.stc.data.all() for one in maps) else "root"
+    noise = read_noise([one.record for one in maps], design)
+    return "" if noise.differs_markedly(model) else "root"
+
+
+def _in_decibels(stc: Estimate, factor: float) -> Estimate:
+    stc = stc.copy()
+    stc.data = 10 * np.log10(factor * stc.data)
+    return stc
 
 
 def _apart_from_condition(design: pd.DataFrame, covariates: list[str]) -> list[str]:

@@ -96,6 +96,8 @@ def scale_of(answer: Answer) -> tuple[float, str]:
     factor, label = UNITS.get(unit, (1.0, unit))
     if answer.scale == "normalized":
         return 1.0, "Power, relative to the subject's mean"
+    if answer.scale == "log":
+        return 1.0, "Power (dB)" if unit == "power" else "Relative power (dB)"
     if answer.scale == "root":
         is_current = unit == "power"
         return (

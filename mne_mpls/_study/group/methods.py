@@ -12,6 +12,7 @@ from .answers import Answer
 
 _SCALES = dict(
     root="the square root of power",
+    log="power in dB",
     normalized="power over the subject's mean of all sources and conditions",
     signed="each current's part along a mean current that was independent of the noise "
     "compared",
