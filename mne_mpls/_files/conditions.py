@@ -214,6 +214,17 @@ class Conditions:
         epochs.event_id = {self.find(name): 1}
         return epochs
 
+    @property
+    def trials(self) -> list[Trial]:
+        """What the runs say of each trial, good or not."""
+        return [run.items[i] for run, i in self._places]
+
+    def good_trials(self, name: str) -> list[int]:
+        """Return the places among ``trials`` of the epochs that a condition has."""
+        self.tally(name)  # which finds those to reject
+        trials = self.trials
+        return [i for i in self._selector.select(name) if not trials[i].fault]
+
     def doubt(self) -> None:
         """Warn if the trials that were read so far plainly were not cleaned."""
         sizes = [

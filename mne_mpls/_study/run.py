@@ -75,7 +75,7 @@ def run_study(
                 warn(text)
             with use_verbose("warning"):
                 errors = map_all(entries, options, folder, run.n_jobs, is_shown)
-                asked = None if design is None else variables
+                asked = variables if design is not None or variables.trials else None
                 remarks = conclude(entries, errors, asked, folder, head, run.n_jobs)
             for text in remarks:
                 warn(text)
