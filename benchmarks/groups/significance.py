@@ -1,6 +1,7 @@
 """Measure the false positives and the speed of stats.compare, on real background EEG.
 
-Usage: python -m benchmarks.groups.significance [erp] [rest] [speed] [--quick]
+Usage: python -m benchmarks.groups.significance [erp] [rest] [trials] [speed] [time]
+    [--quick]
 
 Many subjects are solved once, and each null study draws its own from them.
 """
@@ -79,6 +80,19 @@ def between_subjects(
     ]
     title = "Groups 15 years apart, with an effect of age as covariate"
     yield title, (aged, design, "group", dict(covariates=["age"]))
+    table = pd.DataFrame([stc.data[::20].mean(axis=1) for stc in aged])
+    yield (
+        "The same, as a table",
+        (table, design, "group", dict(covariates=["age"], src=None)),
+    )
+    maps, design = draw(pool, rng, (39, name), (1, name))
+    design["age"] = rng.normal(40, 10, 40)
+    aged = [
+        altered(stc, stc.data + mean * age / 50)
+        for stc, age in zip(maps, design["age"], strict=True)
+    ]
+    title = "One patient against 39 controls, with an effect of age as covariate"
+    yield title, (aged, design, "group", dict(covariates=["age"]))
 
 
 def erp_nulls(fwd: mne.Forward, seed: int) -> Iterator[tuple[str, Null]]:
@@ -94,7 +108,7 @@ def erp_nulls(fwd: mne.Forward, seed: int) -> Iterator[tuple[str, Null]]:
         )
         for own, stcs in zip(pool, cohort.maps.values(), strict=True):
             for name, stc in zip(names, stcs, strict=True):
-                own[name].append(stc.mean())
+                own[name].append(stc)
     both = "group:condition"
     for _ in range(DRAWS):
         yield from between_subjects(pool, "a", rng)
@@ -125,6 +139,35 @@ def erp_nulls(fwd: mne.Forward, seed: int) -> Iterator[tuple[str, Null]]:
             yield title, (*draw(pool, rng, *groups), effect, {})
         groups = draw(pool, rng, (12, "a"), (12, "a"))
         yield "12 against 12, with TFCE", (*groups, "group", dict(tfce=True))
+        for title, names in (
+            ("Two conditions", "a a"),
+            ("100 against 30 trials, conditions", "a few"),
+        ):
+            paired = draw(pool, rng, (16, names))
+            yield f"{title}, by time", (*paired, "condition", dict(by_time=True))
+
+
+def trial_nulls(fwd: mne.Forward) -> Iterator[tuple[str, Null]]:
+    """Yield tests of 80 consecutive stretches of one person's rest, as their trials."""
+    rng = np.random.default_rng(FIRST_TEST_SEED)
+    for person in range(8):
+        raw = split_rest(person)[0][0].set_annotations(None)
+        epochs = mne.make_fixed_length_epochs(raw, 1.0, preload=True)[:80].crop(
+            0, 0.025
+        )
+        maps = mne_mpls.apply_inverse_mpls_epochs(
+            epochs, fwd, support="shared", pick_ori="vector"
+        )
+        for _ in range(POOLS * DRAWS // 8):
+            trials = pd.DataFrame(
+                dict(rare=rng.permutation(80) < 15, time=rng.lognormal(0, 0.5, 80))
+            )
+            yield "15 against 65 trials", (maps, trials, "rare", {})
+            yield (
+                "The same, with signed currents",
+                (maps, trials, "rare", dict(signed=True)),
+            )
+            yield "Regression on a skewed number", (maps, trials, "time", {})
 
 
 def rest_nulls(fwd: mne.Forward) -> Iterator[tuple[str, Null]]:
@@ -158,13 +201,10 @@ def false_positives(kind: str) -> Iterator[tuple]:
     fwd, found = template(19, "surface", "ico3"), defaultdict(list)
     seeds = range(FIRST_TEST_SEED, FIRST_TEST_SEED + POOLS)
     erp = (one for seed in seeds for one in erp_nulls(fwd, seed))
-    for title, (maps, design, effect, options) in (
-        erp if kind == "erp" else rest_nulls(fwd)
-    ):
-        seed = len(found[title])
-        test = compare(
-            maps, design, effect, src=fwd, n_permutations=100, seed=seed, **options
-        )
+    nulls = dict(erp=erp, rest=rest_nulls(fwd), trials=trial_nulls(fwd))[kind]
+    for title, (maps, design, effect, options) in nulls:
+        usual = dict(src=fwd, n_permutations=100, seed=len(found[title]))
+        test = compare(maps, design, effect, **usual | options)
         found[title].append(test.p_value <= 0.05)
     for title, own in found.items():
         low, high = binomtest(sum(own), len(own)).proportion_ci()
@@ -201,11 +241,45 @@ def speed() -> Iterator[tuple]:
         yield title, seconds, other, f"{seconds / other:.2f}", peak_memory(ours)
 
 
+def speed_by_time() -> Iterator[tuple]:
+    """Time two conditions of 30 subjects at 100 samples, beside MNE."""
+    fwd, count = template(19, "surface"), 20 if QUICK else 1024
+    kernel = np.linalg.pinv(fwd["sol"]["data"], 0.01).reshape(-1, 3, 19)
+    rest, vertices = (
+        colin.read_background(19, True, 0),
+        [s["vertno"] for s in fwd["src"]],
+    )
+    maps = [
+        mne.SourceEstimate(
+            np.linalg.norm(kernel @ Y, axis=1), vertices, 0, 1 / colin.SFREQ
+        )
+        for Y in np.split(rest[:, :6000], 60, axis=1)
+    ]
+    design = pd.DataFrame(dict(subject=np.arange(30).repeat(2), effect=[0, 1] * 30))
+    options = dict(src=fwd, by_time=True, n_permutations=count)
+    ours = partial(compare, maps, design, "effect", **options)
+    X = np.array(
+        [(b.data - a.data).T for a, b in zip(maps[::2], maps[1::2], strict=True)]
+    )
+    peer = partial(
+        mne.stats.spatio_temporal_cluster_1samp_test,
+        X,
+        n_permutations=count,
+        adjacency=mne_mpls.source_adjacency(fwd),
+        buffer_size=None,
+    )
+    seconds, other = once(ours)[0], once(peer)[0]
+    yield "Two conditions", seconds, other, f"{seconds / other:.2f}", peak_memory(ours)
+
+
 _RATES = ("Design", "False positives", "95% interval")
+_TIMES = ("Design", "compare (s)", "MNE (s)", "Ratio", "Memory (MB)")
 TABLES = {
     "erp": (_RATES, partial(false_positives, "erp")),
     "rest": (_RATES, partial(false_positives, "rest")),
-    "speed": (("Design", "compare (s)", "MNE (s)", "Ratio", "Memory (MB)"), speed),
+    "trials": (_RATES, partial(false_positives, "trials")),
+    "speed": (_TIMES, speed),
+    "time": (_TIMES, speed_by_time),
 }
 
 if __name__ == "__main__":

@@ -93,7 +93,8 @@ def _data(stored: Stored, records: list[RecordingRecord]) -> Iterator[str]:
     count = (
         "One recording was" if len(records) == 1 else f"{len(records)} recordings were"
     )
-    whose = f", from {stored.group.subjects} subjects" if stored.group else ""
+    subjects = stored.group.subjects if stored.group else 1
+    whose = f", from {subjects} subjects" * (subjects > 1)
     rates = [one.sfreq for one in sensors if one.sfreq]
     yield (
         f"{count} analysed{whose}, with {span(map(count_channels, records))} channels"

@@ -38,6 +38,15 @@ REFERENCES = {
         "Freedman D, Lane D (1983). A nonstochastic interpretation of reported "
         "significance levels. Journal of Business & Economic Statistics 1(4), 292–298."
     ),
+    "Hayasaka & Nichols, 2004": (
+        "Hayasaka S, Nichols TE (2004). Combining voxel intensity and cluster extent "
+        "with permutation test framework. NeuroImage 23(1), 54–63."
+    ),
+    "Crawford & Howell, 1998": (
+        "Crawford JR, Howell DC (1998). Comparing an individual's test score against "
+        "norms derived from small samples. The Clinical Neuropsychologist 12(4), "
+        "482–486."
+    ),
     "Holm, 1979": (
         "Holm S (1979). A simple sequentially rejective multiple test procedure. "
         "Scandinavian Journal of Statistics 6(2), 65–70."
