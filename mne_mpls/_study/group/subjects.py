@@ -116,7 +116,7 @@ def solve_responses(
         paths[entry.subject].append(folder.path / MAPS / entry.folder / AVERAGES)
         record = folder.record(entry.folder)
         records[entry.subject] += [(entry, record, one) for one in record.maps]
-    is_default = options.method == "slasso" and options.adaptive is not False
+    is_default = options.method == "slasso" and options.model["adaptive"] is not False
     measures, errors = [], dict[str, str]()
     for name, (tmin, tmax) in options.named_windows.items():
         with collect_warnings():  # each recording has had them
@@ -127,9 +127,9 @@ def solve_responses(
                 head.noise_cov,
                 tmin=tmin,
                 tmax=tmax,
-                adaptive=options.adaptive,
                 support="shared" if is_default else "auto",
                 n_jobs=n_jobs,
+                **options.model,
             )
         found = []
         for subject, solved in cohort.maps.items():

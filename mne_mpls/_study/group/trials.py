@@ -59,10 +59,10 @@ def _solve(
             epochs,
             head.inverse_for(epochs.info),
             options.method,
-            adaptive=options.adaptive,
             support="shared",
             pick_ori="vector",
             return_generator=True,
+            **options.model,
         )
         parts = [stc.data[..., window].astype(np.float32) for stc in solved]
     return (head.sources.estimate(x, times[0], 1 / epochs.info["sfreq"]) for x in parts)
