@@ -22,7 +22,7 @@ from mne_mpls._sources.sources import read_sources
 from mne_mpls.stats import compare
 
 QUICK = "--quick" in sys.argv
-STUDIES, PERMUTATIONS, SUBJECTS = 2 if QUICK else 50, 200, 24
+STUDIES, PERMUTATIONS, SUBJECTS = 2 if QUICK else 30, 200, 24
 # Each effect's radius in mm, and its slope in standard deviations of map and score.
 SLOPES = dict(Focal=(12, 1.4), Wide=(60, 0.7))
 

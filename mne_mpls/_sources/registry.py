@@ -23,6 +23,7 @@ _TOLERANCE = 1e-5  # about a hundred times the rounding of a file
 # Records outlive their maps, whose means or files may still come. Beyond these limits
 # the oldest of such records are forgotten.
 _MOST_RECORDS, _MOST_BYTES = 5_000, 2**28
+_MOST_TERMS = 256  # of a mean or a difference: the latest maps of its shape
 
 _Axis = tuple[int, float, float]  # the number of samples, the first time and the step
 
@@ -120,6 +121,20 @@ class _Registry:
                 return replace(known, factor=np.nan)
             return self._whole_of(stc)
 
+    def in_use(self, like: Estimate, unit: str) -> list[np.ndarray]:
+        with self._lock:
+            shelf = self._shelves.get((like.data.shape[:-1], _axis(like)))
+            entries = shelf.entries if shelf else []
+            return [
+                stc.data
+                for entry in entries
+                if entry.record.unit == unit
+                for stc in list(entry.maps)
+                if stc is not like
+                and stc.data.shape == like.data.shape
+                and self._known[stc][1].is_unchanged
+            ]
+
     def _search(
         self, stc: Estimate, sketch: np.ndarray, exponent: float
     ) -> Iterator[tuple[_Entry, Match]]:
@@ -179,6 +194,25 @@ def remember(stc: Estimate, record: Provenance) -> Estimate:
 def recognise(stc: Estimate) -> Match | None:
     """Return the record of the map that this one is, or was made from."""
     return _registry.find(stc)
+
+
+def is_combination(stc: Estimate, unit: str) -> bool:
+    """Tell if a map is a mean or a difference of maps in a unit that are still in use.
+
+    The weights of a mean add up to one, and those of a difference to zero.
+    """
+    maps = _registry.in_use(stc, unit)[-_MOST_TERMS:]
+    if not 1 < len(maps) < stc.data.size / 2:
+        return False
+    rows = np.unique(np.linspace(0, stc.data.size - 1, 4 * _MOST_TERMS).astype(int))
+    X, y = np.array([one.flat[rows] for one in maps]).T, stc.data.flat[rows]
+    if not (np.isfinite(X).all() and np.isfinite(y).all()):
+        return False
+    weights = np.linalg.lstsq(X, y, rcond=_TOLERANCE)[0]
+    if np.linalg.norm(y - X @ weights) >= _TOLERANCE * np.linalg.norm(y):
+        return False
+    sums = weights.sum(), np.abs(weights).sum()
+    return any(np.allclose(sums, own, atol=1e-3) for own in [(1, 1), (0, 2)])
 
 
 def recall(stc: Estimate) -> Provenance:

@@ -5,7 +5,7 @@ from the size of the values.
 """
 
 from .._sources.provenance import Provenance
-from .._sources.registry import recognise, remember
+from .._sources.registry import is_combination, recognise, remember
 from .._sources.sources import Estimate
 
 # The factor from the data to the numbers shown, and the label that goes with them.
@@ -19,6 +19,7 @@ UNITS = {
     "asd": (1e9, "nA·m/√Hz"),
 }
 SQUARED = ("power", "psd", "relative")
+_RATIOS = ("relative", "dB", "selection")
 _ROOTS = {"power": "current", "psd": "asd"}
 _SQUARES = {root: square for square, root in _ROOTS.items()}
 _FINEST_HZ = 0.1  # a step of a spectrum, and far more than one between samples in s
@@ -49,7 +50,7 @@ def find_unit(stc: Estimate) -> str:
         return unit if match.exponent == 1 else "Value"
     # Values near one are ratios, or statistics that were put into a copy of a map.
     if (largest := max(stc.data.max(initial=0), -stc.data.min(initial=0))) > 1e-4:
-        return "Value"
+        return next((one for one in _RATIOS if is_combination(stc, one)), "Value")
     if match and is_physical and match.factor > 0:
         changed = _ROOTS if match.exponent < 1 else _SQUARES
         return unit if match.exponent == 1 else changed.get(unit, "Value")

@@ -14,10 +14,11 @@ from .._sensors.names import read_labels
 from .._sources.provenance import Acquisition, Provenance, digest
 from .._utils.warnings import warn
 from ._model import HINT, Model, make_model, relate
-from ._table import DesignError, read_column
+from ._table import DesignError, Table, read_column
 
 _ALIKE = 0.8  # of their channels, that two recordings share if they have one cap
 _SURE = 0.01  # the p below which trials are not taken to be in a random order
+_VARIED = 6  # different values, from which on two equal rows are no coincidence
 
 
 @dataclass(frozen=True)
@@ -83,15 +84,17 @@ def find_drift(model: Model) -> Iterator[Confound]:
 
 
 def name_duplicates(
-    model: Model, records: Sequence[Provenance], values: np.ndarray
+    table: Table, values: np.ndarray, records: Sequence[Provenance] = ()
 ) -> None:
-    """Warn of subjects with the same data, or with the same map."""
-    owners, table = defaultdict(set), model.table
+    """Warn of subjects with the same data, or with the same row of values."""
+    owners = defaultdict(set)
     for subject, rows in enumerate(table.rows):
         for row in rows:
-            own = digest(values[row]) if np.ptp(values[row]) else ""
-            for name in filter(None, (records[row].digest, own)):
-                owners[name].add(subject)
+            if records and records[row].digest:
+                owners[records[row].digest].add(subject)
+            # A few columns of a table, or a flat map, can agree by chance.
+            if np.count_nonzero(np.diff(values[row])) >= _VARIED:
+                owners[digest(values[row])].add(subject)
     twins = {tuple(sorted(own)) for own in owners.values() if len(own) > 1}
     if names := [
         " and ".join(str(table.subjects[i]) for i in t) for t in sorted(twins)

@@ -65,7 +65,7 @@ def measure_maps(
     if signed is None:
         signed = has_effect and maps.has_vectors and noise.is_uneven(model)
     values = project(model, maps, noise) if signed else maps.values()
-    name_duplicates(model, maps.records, values)
+    name_duplicates(model.table, values, maps.records)
     is_positive, is_square = bool(values.min() >= 0), maps.is_power
     if has_effect and is_positive and not noise.name and model.table.noun == "subject":
         warn(_UNKNOWN)
@@ -89,8 +89,9 @@ def measure_table(
     noise, found = read_noise([], design), list(find_drift(model))
     if model.table.effect and noise.differs_markedly(model):
         found.append(Confound(noise.clause))
-    places = ColumnPlaces(numbers.columns)
-    return Measurements(model, numbers.to_numpy(), places, noise.amounts, found)
+    values, places = numbers.to_numpy(), ColumnPlaces(numbers.columns)
+    name_duplicates(model.table, values)
+    return Measurements(model, values, places, noise.amounts, found)
 
 
 def _judge_noise(measured: Measurements, maps: Maps, noise: Noise) -> Confound:

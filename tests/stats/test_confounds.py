@@ -1,6 +1,7 @@
 """What goes with the effect is removed or named."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from designs import LINE, as_maps, bump, make_design, noise
 from recordings import TEN_TWENTY
@@ -61,6 +62,15 @@ def test_subjects_with_the_same_map_are_named():
     with pytest.warns(RuntimeWarning, match="same data.*s01 and s07"):
         maps = as_maps(noise(8)[[0, 1, 2, 3, 4, 5, 6, 1]])
         compare(maps, make_design(4, 4), "group", src=LINE)
+
+
+def test_equal_rows_of_a_table_are_named_unless_chance_could_give_them():
+    table = pd.DataFrame(noise(8)[[0, 1, 2, 3, 4, 5, 6, 1]])
+    with pytest.warns(RuntimeWarning, match="same data.*s01 and s07"):
+        compare(table, make_design(4, 4), "group")
+    with collect_warnings() as said:
+        compare(table[[0, 1]], make_design(4, 4), "group")
+    assert not [text for text in said if "same data" in text]
 
 
 def test_lengths_with_no_record_are_warned_of():

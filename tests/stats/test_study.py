@@ -19,7 +19,7 @@ from mne_mpls._study.entry import Entry
 from mne_mpls._study.group.answers import answer_all, holm
 from mne_mpls._study.group.maps import analyse_group
 from mne_mpls._study.group.questions import list_questions
-from mne_mpls._study.group.subjects import GroupValues, Measure, SubjectMap
+from mne_mpls._study.group.subjects import GroupValues, Measure, SubjectMap, _unify
 from mne_mpls._study.group.variables import read_variables
 from mne_mpls._study.head import Head
 from mne_mpls._utils.warnings import collect_warnings
@@ -414,3 +414,19 @@ def test_the_command_tests_one_persons_trials(volume, forward, tmp_path):
     (error,) = run(*flags, "--design", table, "--out", tmp_path / "none").errors
     assert "39 rows" in error and "40 trials" in error
     assert not (tmp_path / "none").exists()
+
+
+def test_pooled_events_are_one_condition_whatever_their_shares():
+    names = [f"{x:.2f} × left + {1 - x:.2f} × right" for x in (0.5, 0.49, 0.5, 0.52)]
+    assert {*_unify([*zip("wxyz", names, strict=True)]).values()} == {"left + right"}
+    # Two such averages of one subject were weighted on purpose.
+    assert [*_unify([*zip("wwxx", names, strict=True)]).values()] == [
+        *dict.fromkeys(names)
+    ]
+
+
+def test_the_same_data_are_named_where_nothing_is_tested(volume):
+    study = Study(volume, [""], design=SUBJECTS[["subject"]])
+    study.measure.maps[3].stc.data = study.measure.maps[1].stc.data
+    assert not study.record().tests
+    assert any("same data" in text and "s1 and s3" in text for text in study.warnings)

@@ -53,3 +53,16 @@ def test_the_unit_follows_parts_and_files_but_no_other_map(
         assert unit_of(part, None) == UNITS[unit]
     other = sources.estimate(size * rng.random((len(sources), 1)), 8.0, 0.5)
     assert unit_of(other, None) != UNITS[unit]
+
+
+@pytest.mark.parametrize("unit", ["relative", "dB"])
+def test_means_and_differences_keep_a_unit_but_ratios_do_not(unit, surface):
+    sources, rng = read_sources(surface), np.random.default_rng(1)
+    a, b, c = (
+        with_unit(sources.estimate(rng.random((len(sources), 1)), 0.0, 1.0), unit)
+        for _ in range(3)
+    )
+    for same in ((a + b + c) / 3, a - b, (a + b) / 2 - c):
+        assert unit_of(same, None) == UNITS[unit]
+    for other in (a / b, 100 * (a - b)):
+        assert unit_of(other, None) == (1.0, "Value")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..._results.group_records import GroupRecord, MeanRecord, TestRecord
 from ..._results.layout import Files, file_names
@@ -14,8 +15,10 @@ from ..._sources.sources import Estimate
 from ..._summaries.peaks import find_peaks
 from ..._summaries.units import with_unit
 from ..._utils.warnings import warn
+from ...stats._confounds import name_duplicates
 from ...stats._effects import find_carriers
 from ...stats._permutation import LEVEL
+from ...stats._table import read_table
 from ..head import Head
 from .answers import Answer, answer_all, holm
 from .clusters import record_cluster, scale_of
@@ -57,6 +60,8 @@ def analyse_group(
     if carried := [f"{m.carried_by} in [{m.name}]" for m in means if m.carried_by]:
         warn(f"One subject gives most of the peak of a mean map: {listed(carried, 4)}.")
     asked = [(m, q) for m in measures for q in list_questions(m, values, variables)]
+    for measure in () if asked else measures[:1]:  # which a test would do
+        _name_duplicates(measure)
     subjects = len({one.entry.subject for m in measures for one in m.maps})
     record = GroupRecord(subjects=subjects, means=means, methods=[*values.methods])
     return _add_tests(record, answer_all(asked, variables, head, n_jobs), writer)
@@ -94,6 +99,13 @@ def _add_tests(
     record.region_tests, of_regions = region_tables(answers)
     record.methods += describe_tests(tests, record.region_tests)
     return record, writer.files | group_tables(record) | of_regions
+
+
+def _name_duplicates(measure: Measure) -> None:
+    design = pd.DataFrame(dict(subject=[one.entry.subject for one in measure.maps]))
+    values = np.array([one.stc.data.mean(axis=1) for one in measure.maps])
+    records = [one.record for one in measure.maps]
+    name_duplicates(read_table(design, None, None), values, records)
 
 
 def _average(measure: Measure, writer: _Writer) -> Iterator[MeanRecord]:

@@ -1,5 +1,6 @@
 """Each subject's maps for the group, from the stored results of the recordings."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from ..head import Head
 
 Tables = dict[str, dict[str, float | None]]
 SPECTRAL = ("aperiodic offset", "aperiodic exponent", "peak alpha frequency")
+_SHARE = re.compile(r"(?<![^\s/(])(0\.\d+|1\.0+) [×*] ")  # of an event in an average
 
 
 @dataclass(frozen=True)
@@ -183,19 +185,36 @@ def _read_tables(record: RecordingRecord, described: MapRecord) -> Tables:
 
 
 def _gather(quantity: str, found: list[tuple[MapRecord, SubjectMap]]) -> Measure:
-    first, spelled = found[0][0], dict[str, str]()
-    # Files may spell a condition differently, unless one subject has both spellings.
-    names = {(own.entry.subject, own.condition) for _, own in found}
-    fold = key if len({(s, key(c)) for s, c in names}) == len(names) else str
-    maps = [
-        replace(own, condition=spelled.setdefault(fold(own.condition), own.condition))
-        for _, own in found
-    ]
+    first = found[0][0]
+    names = _unify([(own.entry.subject, own.condition) for _, own in found])
+    maps = [replace(own, condition=names[own.condition]) for _, own in found]
     counts = Counter((one.entry.subject, one.condition) for one in maps)
     if repeated := list(dict.fromkeys(s for (s, _), n in counts.items() if n > 1)):
         warn(f"Several maps of one condition were averaged, for {listed(repeated)}.")
-    # Names that no two subjects share, as in a file of all, are no conditions.
-    if len(counts) == len({s for s, _ in counts}) == len({c for _, c in counts}):
-        maps = [replace(one, condition="") for one in maps]
     differences = frozenset(one.condition for one, _ in found if one.is_difference)
     return Measure(quantity, first.unit, maps, first.band, first.component, differences)
+
+
+def _unify(named: list[tuple[str, str]]) -> dict[str, str]:
+    """Return the group's name for each condition, given the subjects that have it."""
+    pairs, names = set(named), list(dict.fromkeys(name for _, name in named))
+    # Files may spell a condition differently, unless one subject has both spellings.
+    for fold in (lambda name: key(_without_shares(name)), key, str):
+        if len({(subject, fold(name)) for subject, name in pairs}) == len(pairs):
+            break
+    # Names that no two subjects share, as in a file of all, are no conditions.
+    if len(pairs) == len({s for s, _ in pairs}) == len(set(map(key, names))):
+        return dict.fromkeys(names, "")
+    spellings = defaultdict(list)
+    for name in names:
+        spellings[fold(name)].append(name)
+    return {
+        name: _without_shares(own[0]) if len(own) > 1 else name
+        for own in spellings.values()
+        for name in own
+    }
+
+
+def _without_shares(name: str) -> str:
+    """MNE names pooled events "0.49 × left + 0.51 × right", by the trials it kept."""
+    return _SHARE.sub("", name) if " + " in name else name
