@@ -61,6 +61,7 @@ def draw(
     spread = X.std(axis=0)
     centre = rng.choice(points[spread > 0.3 * spread.max()])
     patch = np.linalg.norm(points - centre, axis=1) < radius
+    patch &= spread > 1e-6 * spread.max()  # a sparse map's other sources are off
     return X, patch, stats.zscore(rng.standard_normal(count))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._sources.parcellation import name_regions
 from .._sources.sources import Sources
@@ -15,6 +16,7 @@ from .._utils.checks import check_count, check_type
 from ._common import Colors
 
 _PEAK_MM, _FAINTEST = 15.0, 0.1  # as find_peaks has them
+_LINES = 5  # of a caption, that a new figure has room for
 
 
 def choose_peaks(
@@ -51,3 +53,14 @@ def add_caption(ax: Axes, lines: Sequence[str]) -> None:
         0.5, 0, text, transform=ax.transAxes, parse_math=False, in_layout=False, **style
     )
     ax.text(0.5, 0, " \n" * text.count("\n") + " ", transform=ax.transAxes, **style)
+
+
+def make_room(figure: Figure, axes: Sequence[Axes]) -> None:
+    """Lengthen a new figure downwards, by as much as its longest caption needs."""
+    texts = [text for ax in axes for text in ax.texts]
+    longest = max(texts, key=lambda text: text.get_text().count("\n"))
+    if (extra := longest.get_text().count("\n") + 1 - _LINES) > 0:
+        line = 1.25 * float(longest.get_fontsize()) / 72  # inches
+        figure.set_figheight(figure.get_figheight() + extra * line)
+        for ax in axes:
+            ax.set_anchor("N")

@@ -16,7 +16,7 @@ from .._summaries.peaks import Peak
 from .._summaries.words import describe
 from .._utils.checks import check_option
 from . import _regions, _render
-from ._captions import choose_peaks
+from ._captions import choose_peaks, make_room
 from ._common import (
     AxesLike,
     Colors,
@@ -168,6 +168,8 @@ def plot_cortex(
         _regions.draw_outlines(panels, meshes, cameras, borders)
     _regions.name_peaks(panels, meshes, cameras, marks)
     finish(panels, colors, colorbar, title)
+    if axes is None:
+        make_room(figure, panels)
     return figure
 
 

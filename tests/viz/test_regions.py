@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -29,6 +31,17 @@ def test_a_peak_is_named_where_it_can_be_seen(surface):
     figure = viz.plot_cortex(stc, surface, views="right", n_peaks=1)
     assert words(figure.axes[0]) == [f"{name} (hidden)"]
     assert not words(viz.plot_cortex(stc, surface, views="right", n_peaks=0).axes[0])
+
+
+def test_a_long_legend_stays_in_the_figure(surface):
+    stc = simulate_patches(surface, (-55, 10, 15))
+    peak = replace(find_peaks(stc, surface)[0], radius=20.0, probability=0.9)
+    figure = viz.plot_cortex(
+        stc, surface, views=["left", "right"], peaks=[peak] * 4, n_peaks=4
+    )
+    figure.canvas.draw()
+    assert words(figure.axes[0])[0].count("\n") > 10
+    assert min(text.get_window_extent().y0 for text in figure.axes[0].texts) >= 0
 
 
 def test_outlines_show_the_near_side_only(surface):

@@ -19,7 +19,9 @@ def record_cluster(
     test = answer.comparison
     row, members = test.clusters.loc[i], test.cluster_sources[i]
     t, timing = test.t.data[members], {}
+    finding = answer.question.finding(answer.measure, row["t"])
     if "tmin" in row:
+        finding += " in part of the window"  # which may be a change of latency
         timing = {name: round(row[name], 7) for name in ("tmin", "tmax", "peak_time")}
         first, last = (
             np.abs(test.t.times - row[end]).argmin() for end in ("tmin", "tmax")
@@ -36,7 +38,7 @@ def record_cluster(
         regions=list(dict.fromkeys(filter(None, head.regions[members].tolist()))),
         p_corrected=p_corrected,
         effect_size=size if np.isfinite(size) else None,
-        finding=answer.question.finding(answer.measure, row["t"]),
+        finding=finding,
         carried_by=row["carried_by"],
         values=_list_values(answer, i + 1) if is_shown else [],
         waveforms=_list_waveforms(answer, i + 1) if is_shown else {},
