@@ -19,8 +19,7 @@ from recordings import assert_same, cap_forward
 from scipy.io import loadmat, savemat
 
 import mne_mpls
-from mne_mpls._models.table import METHODS
-from mne_mpls._report.wording import MODELS
+from mne_mpls._models.table import METHODS, NAMES
 from mne_mpls._study.analyses import ErpOptions
 from mne_mpls._study.conditions import read_conditions
 from mne_mpls._study.entry import Entry
@@ -103,7 +102,7 @@ def test_own_models_and_method_reach_the_map_and_the_methods(
         assert said in text
     assert not any(word in text for word in ("fsaverage", "permutation", "Welch"))
     assert read_json(tmp_path / "settings.json")["options"]["method"] == "loreta"
-    assert set(MODELS) == set(METHODS)
+    assert set(NAMES) == set(METHODS)
 
 
 @pytest.mark.parametrize("name", ["trials-epo.fif", "trials.set"])
