@@ -58,11 +58,11 @@ def simulate(fwd, center=CENTER, n_times=3, snr=20, width=8, seed=0, **patch):
     return simulate_evoked(fwd, stc, snr, rng=seed)
 
 
-def oscillations(fwd, centers, waves, sfreq=100.0, snr=10):
+def oscillations(fwd, centers, waves, sfreq=100.0, snr=10, seed=0):
     # One patch at a time, which keeps the estimates short.
     unit = [simulate(fwd, center, 1, 200)[0] for center in centers]
     data = np.hstack([evoked.data for evoked in unit]) @ np.array(waves)
-    noise = np.random.default_rng(0).standard_normal(data.shape)
+    noise = np.random.default_rng(seed).standard_normal(data.shape)
     info = mne.create_info(fwd.ch_names, sfreq, "eeg")
     return mne.io.RawArray(data + noise * data.std() * 10 ** (-snr / 20), info)
 

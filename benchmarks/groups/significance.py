@@ -110,7 +110,7 @@ def erp_nulls(fwd: mne.Forward, seed: int) -> Iterator[tuple[str, Null]]:
             for name, stc in zip(names, stcs, strict=True):
                 own[name].append(stc)
     both = "group:condition"
-    for _ in range(DRAWS):
+    for _ in range(DRAWS // 2):  # these are the slowest
         yield from between_subjects(pool, "a", rng)
         for title, effect, *groups in (
             ("Two conditions", "condition", (16, "a a")),

@@ -20,7 +20,8 @@ def movement(fwd, seed=0):
     noise = np.random.default_rng(seed).standard_normal((2, 24 * len(TIMES)))
     waves = mne.filter.filter_data(noise, 100, 8, 13).reshape(2, 24, -1)
     waves[0, ::2] *= np.where(TIMES > 0.1, 0.5, 1)
-    raw = oscillations(fwd, [LEFT, RIGHT], waves.reshape(2, -1))
+    # Sensor noise that all subjects shared would be an effect.
+    raw = oscillations(fwd, [LEFT, RIGHT], waves.reshape(2, -1), seed=100 + seed)
     onsets = 1.5 + 3.5 * np.arange(24)
     return raw.set_annotations(mne.Annotations(onsets, 0, ["move", "wait"] * 12))
 
