@@ -243,7 +243,7 @@ def speed() -> Iterator[tuple]:
 
 def speed_by_time() -> Iterator[tuple]:
     """Time two conditions of 30 subjects at 100 samples, beside MNE."""
-    fwd, count = template(19, "surface"), 20 if QUICK else 256
+    fwd, count = template(19, "surface"), 20 if QUICK else 1024
     kernel = np.linalg.pinv(fwd["sol"]["data"], 0.01).reshape(-1, 3, 19)
     rest, vertices = (
         colin.read_background(19, True, 0),

@@ -81,8 +81,10 @@ def relate(
 
 
 def _reduce(table: Table, contrasts: list[np.ndarray], x: np.ndarray) -> np.ndarray:
-    pairs = zip(contrasts, table.rows, strict=True)
-    return np.stack([weights @ x[rows] for weights, rows in pairs])
+    reduced = np.empty((len(contrasts), len(contrasts[0]), x.shape[1]))
+    for own, weights, rows in zip(reduced, contrasts, table.rows, strict=True):
+        own[:] = weights @ x[rows]
+    return reduced
 
 
 def _factorial(columns: Sequence[Column], n_rows: int) -> list[tuple[str, np.ndarray]]:

@@ -31,18 +31,17 @@ class Statistic:
         known, (n, self._n_contrasts, _) = basis[:, : self._skip], Y.shape
         if not is_map:  # each column has a unit of its own
             Y = Y / np.abs(Y).max(axis=(0, 1)).clip(1e-300)
-        residuals = Y - np.tensordot(known, np.tensordot(known.T, Y, 1), 1)
+        residuals = Y
+        if self._skip:
+            residuals = Y - np.tensordot(known, np.tensordot(known.T, Y, 1), 1)
 
-        spread = np.linalg.norm(residuals, axis=1).mean(axis=0)
-        # By the median, or one subject's artefact would dwarf all else.
-        centre = np.median(residuals, axis=0) if model.is_between else 0.0
-        most = np.median(np.linalg.norm(residuals - centre, axis=1), axis=0).max()
-        least = max(1e-6 * spread.max() * is_map, 1e-12 * np.abs(Y).max())
+        spread, most = _measure_spread(residuals, model.is_between)
+        least = max(1e-6 * spread.max() * is_map, 1e-12 * max(Y.max(), -Y.min()))
         self.varies = spread > least
         spread = spread[self.varies]
         self._damping = (spread / np.maximum(spread, FAINT * most * is_map)) ** 2
         residuals = residuals[..., self.varies]
-        residuals /= np.sqrt((residuals**2).sum(axis=(0, 1)))
+        residuals /= np.sqrt(np.einsum("ims,ims->s", residuals, residuals))
         self._keep(residuals.reshape(n, -1))
 
         self._members = (model.cells == np.unique(model.cells)[:, None]).astype(float)
@@ -130,6 +129,8 @@ class Statistic:
         relabellings comparable, whose degrees of freedom differ with their variances.
         Given the ``skew`` of its numerator, t loses what that adds to it (Hall, 1992).
         """
+        if len(self._spaces) == self.n_effects == 1 and skew is None:
+            return self._score_means(factors, least)
         scores = np.zeros((len(orders), len(self._damping)))
         step = max(1, BATCH // (len(orders) * len(self._spaces) * self._n_contrasts))
         for start in range(0, scores.shape[1], step):
@@ -145,6 +146,23 @@ class Statistic:
                 sizes = np.copysign(sizes, direction.ravel()[high])
             rows, columns = np.divmod(high, F.shape[1])
             scores[rows, start + columns] = sizes
+        return scores
+
+    def _score_means(self, signs: np.ndarray, least: float) -> np.ndarray:
+        """Score flips of one sample, where t is needed only above the threshold.
+
+        A flip keeps the sum of squares, which is one. So with r the scaled mean,
+        t² = df r² / (1 − r²) rises with |r|.
+        """
+        (df,), rows = self._df, signs * self._basis[:, 0]
+        scores = rows @ self._residuals
+        limits = least / np.sqrt(least**2 + df * self._damping)
+        for own in scores:
+            high = np.flatnonzero(np.abs(own) > limits)
+            r = own[high]
+            F = df * r**2 * self._damping[high] / (1 - r**2).clip(_LEAST_VARIANCE)
+            own[:] = 0
+            own[high] = np.copysign(self._standardise(F, np.ones((1, len(F)))), r)
         return scores
 
     def _standardise(self, F: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -168,7 +186,7 @@ class Statistic:
     def _keep(self, residuals: np.ndarray) -> None:
         self._residuals = residuals
         shape = (len(residuals), self._n_contrasts, self.varies.sum())
-        self._squares = (residuals.reshape(shape) ** 2).sum(axis=1)
+        self._squares = np.einsum("ims,ims->is", *[residuals.reshape(shape)] * 2)
 
     def _compute(
         self, orders: np.ndarray, factors: np.ndarray, places: slice
@@ -191,6 +209,22 @@ class Statistic:
         beta = beta.reshape(len(beta), count, m, -1)
         F = np.einsum("krms,krms->rs", beta, beta) * self._damping[places]
         return F / errors.sum(axis=0), errors, beta[-1, :, 0]
+
+
+def _measure_spread(Y: np.ndarray, is_between: bool) -> tuple[np.ndarray, float]:
+    """Return the subjects' mean size at each place, and their largest spread anywhere.
+
+    That is by the median, or one subject's artefact would dwarf all else.
+    """
+    means, most, step = [], 0.0, max(1, BATCH // (Y.shape[0] * Y.shape[1]))
+    for start in range(0, Y.shape[2], step):
+        part = Y[..., start : start + step]
+        sizes = np.linalg.norm(part, axis=1)
+        means.append(sizes.mean(axis=0))
+        if is_between:
+            sizes = np.linalg.norm(part - np.median(part, axis=0), axis=1)
+        most = max(most, np.median(sizes, axis=0).max())
+    return np.concatenate(means), most
 
 
 def _span(columns: np.ndarray) -> np.ndarray:
