@@ -84,9 +84,9 @@ def scatter(sites: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return points[cdist(rng.normal(sites, _SCATTER_MM), points).argmin(axis=1)]
 
 
-def fields_at(sites: np.ndarray) -> np.ndarray:
+def fields_at(sites: np.ndarray, head: dict | None = None) -> np.ndarray:
     """Return one person's topographies, of unit mean square."""
-    head = colin.head()
+    head = head or colin.head()
     distances = cdist(head["sources_mni"], sites) / _WIDTH_MM
     rows = [list(head["ch_names"]).index(name) for name in TEN_TWENTY.split()]
     fields = head["gain"][rows] @ (np.exp(-(distances**2) / 2) * (distances <= 3))

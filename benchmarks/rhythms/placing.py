@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import ttest_1samp
 
 import mne_mpls
-from benchmarks.common import colin
+from benchmarks.common import colin, new_york
 from benchmarks.common.heads import DATA, memory, template
 from benchmarks.common.timing import write_table
 from benchmarks.groups import cohorts
@@ -48,14 +48,15 @@ def inverse() -> mne_mpls.InverseMPLS:
 
 
 def add_rhythm(seed: int, share: float) -> tuple[mne.io.RawArray, np.ndarray]:
-    """Add a rhythm of Colin27's head, 1 to 4 Hz wide, to 60 s of real rest."""
+    """Add a rhythm, 1 to 4 Hz wide, to 60 s of rest. The two heads take turns."""
     rng, length = np.random.default_rng(seed), round(60 * colin.SFREQ)
     rest = colin.read_background(19, seed >= cohorts.FIRST_TEST_SEED, seed % 4)
     rest = cohorts.stretch(rest - rest.mean(axis=0), length, rng)
-    site, width = colin.draw_centers("one", rng), rng.choice([1, 2, 4])
+    head = (colin, new_york)[seed // 4 % 2].head()
+    site, width = rng.choice(head["sources_mni"], 1), rng.choice([1, 2, 4])
     low = rng.uniform(THETA[0], THETA[1] - width)
     noise = rng.standard_normal((1, length))
-    signal = cohorts.fields_at(site) @ _in_band(noise, (low, low + width))
+    signal = cohorts.fields_at(site, head) @ _in_band(noise, (low, low + width))
     signal *= np.sqrt(share) * _in_band(rest, THETA).std() / signal.std()
     raw = mne.io.RawArray(rest + signal, cohorts.cap())
     return raw.set_eeg_reference(projection=True), site
@@ -176,7 +177,12 @@ def effect() -> Iterator[tuple]:
     methods["DICS"] = partial(dics_effect, best_dics())
     for name, score in methods.items():
         found, error, area = np.transpose([score(seed) for seed in TESTING[:20]])
-        yield name, f"{found.sum():.0f} of 20", f"{error.mean():.1f}", f"{area.mean():.1%}"
+        yield (
+            name,
+            f"{found.sum():.0f} of 20",
+            f"{error.mean():.1f}",
+            f"{area.mean():.1%}",
+        )
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from .settings import Settings
 from .unknowns import Unknowns
 
 _L1_SHARE = 0.25  # θ, at a smoothness of 1
-_FAINTEST = 0.02  # of the largest amplitude; fainter sources are ruled out
+_FAINTEST = 0.01  # of the largest amplitude; fainter sources are ruled out
 
 
 def dipole_variances(

@@ -10,7 +10,7 @@ Beside a rhythm, all sources keep one variance, so that they make no peak of the
 """
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,9 @@ from scipy.spatial import KDTree
 from .._utils.arrays import flat, row_norms
 from ..core.internal import Inverse, one_thread
 from .candidates import gaussian
+from .currents import Currents
 from .design import Design
+from .dipoles import Posterior
 from .errors import along, covariance_of, eye_covariance, head_error
 from .observation import Observation
 from .standardised import standardise
@@ -37,6 +39,9 @@ _OUTLIER = 25.0  # times the median sensor's own variance, above which one is no
 # Each sensor starts from this many times the median's. What sensors may not keep to
 # themselves goes to the sources that only one of them sees, on the rim of the cortex.
 _USUAL = 0.8
+# What the focal sources leave of a rhythm would be spread over the whole brain, and
+# with it any change of that rhythm. So this share of its power counts as an error.
+_UNPLACED = 0.05
 _EYES, _LEVEL = 0.05, 0.01  # the shares of the power that they start from
 
 
@@ -112,17 +117,27 @@ class Background:
         rows = flat(np.sqrt(focal[focal > 0])[:, None, None] * design.X[focal > 0])
         return Variances(focal, variances - focal, _SMOOTH * brain, M - rows.T @ rows)
 
-    def coefficients(self, learned: Variances, residual: np.ndarray) -> np.ndarray:
-        """Return the ridge's solution for what the focal sources leave."""
-        R = np.linalg.solve(learned.covariance, residual)
-        independent = learned.independent[:, None] * flat_product(self.design.X, R)
-        B = independent + learned.smooth * flat_product(self._smooth_rows, R)
-        return B.reshape(len(B), -1, R.shape[1])
+    def beside(
+        self, data: Observation, posterior: Posterior, fitted: np.ndarray
+    ) -> Variances:
+        """Learn what lies under some rhythms, of which ``fitted`` has been placed."""
+        learned = self.learn(data, fitted @ fitted.T + posterior.artefacts)
+        rhythms = np.linalg.solve(posterior.signal.whitener, posterior.signal.F)
+        errors = posterior.artefacts + _UNPLACED * rhythms @ rhythms.T
+        return replace(learned, covariance=learned.covariance + errors)
 
-
-def flat_product(X: np.ndarray, R: np.ndarray) -> np.ndarray:
-    """Return X_g R for each source, as one row."""
-    return (flat(X) @ R).reshape(len(X), -1)
+    def add_to(self, found: Currents, learned: Variances, F: np.ndarray) -> Currents:
+        """Add the ridge's solution for what the focal sources leave of some data."""
+        X, R = self.design.X, np.linalg.solve(learned.covariance, F - found.fitted)
+        B = learned.independent[:, None, None] * (flat(X) @ R).reshape(*X.shape[:2], -1)
+        B += (flat(self._smooth_rows) @ (learned.smooth * R)).reshape(B.shape)
+        patterns = self.design.axes @ B
+        patterns[found.active] += found.patterns
+        fitted = found.fitted + flat(X).T @ flat(B)
+        active, focal = np.arange(len(B)), found.active
+        return replace(
+            found, active=active, patterns=patterns, fitted=fitted, focal=focal
+        )
 
 
 _last: dict[int, Background] = {}  # by the id of its design, while that lives

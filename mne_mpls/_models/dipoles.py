@@ -18,13 +18,24 @@ from .errors import MOST_MODES, Signal, eye_covariance, isolate_signal
 from .observation import Observation
 from .slots import Atoms, Slots
 
-_ODDS = dict(single=0.2, pair=0.6, eyes=0.03, sensor=0.03)
+
+@dataclass(frozen=True)
+class _Prior:
+    """The odds of each kind of atom, and how warily the data are weighed."""
+
+    odds: dict[str, float]
+    tempering: float  # of the likelihood, since real errors are not Gaussian
+    sharpening: float  # see ``slots``
+
+
+# A stimulus drives both hemispheres together, while in a rhythm each keeps its own
+# phase. A rhythm's noise has been measured on the whole recording.
+_RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.03, sensor=0.03), 0.75, 1.25)
+_RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 2.0)
 _CORRELATION = 0.6  # between the moments of a mirrored pair
 _POWER = 0.35  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
-# Real sources are not dipoles, nor real errors Gaussian, so the likelihood is tempered,
-# and each slot leaves room beyond its own moment. Both go with the allowance.
-_TEMPERING, _SLACK = 0.75, 0.15
+_SLACK = 0.15  # of the prior variance, that a slot takes beyond what its moment needs
 _SLOTS, _SWEEPS = 3, 4
 # The allowances that are tried after the full one, and the log odds against each. A
 # source that is free to turn makes up for much of a wrong head, and so proves less.
@@ -93,15 +104,17 @@ def _locate(
     n_columns = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()
     moment = np.sqrt(_POWER * signal.variance / n_columns)
     project = moment * (modes @ signal.whitener).T
+    prior = _RESPONSE if data.aperiodic is None else _RHYTHM
+    odds = prior.odds
     sensors = _SENSOR_SIZE * design.sensors[:, None]
     artefacts = {
-        kind: _atoms(rows, project, _shared_out(kind, np.ones(len(rows))))
+        kind: _atoms(rows, project, np.full(len(rows), odds[kind] / max(len(rows), 1)))
         for kind, rows in dict(eyes=design.eyes, sensor=sensors).items()
     }
 
     def sweep(kinds: dict[str, Atoms], allowance: float, care: float = 1.0) -> float:
         errors = np.diag(noise + allowance * (1 - noise))
-        power = care * _TEMPERING**allowance
+        power = care * prior.tempering**allowance
         return slots.sweep(kinds | artefacts, errors, power, allowance * _SLACK)
 
     def artefact_covariance() -> np.ndarray:
@@ -110,8 +123,8 @@ def _locate(
         eyes = eye_covariance(design, eyes[:, None, None] * design.eyes)
         return moment**2 * (eyes + rows.T @ rows)
 
-    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2))
-    kinds = _dipoles(design, project)
+    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2), prior.sharpening)
+    kinds = _dipoles(design, project, odds)
     for i in range(_SWEEPS):  # the first is wary, as it finds the other slots empty
         best = sweep(kinds, 1.0, 1.0 if i else 0.5)
     presence, amplitudes = _on_candidates(slots)
@@ -167,22 +180,20 @@ def _atoms(
     return Atoms((rows.swapaxes(0, 1) @ project).astype(dtype, copy=False), odds)
 
 
-def _shared_out(kind: str, shares: np.ndarray) -> np.ndarray:
-    return _ODDS[kind] * shares / shares.sum()
-
-
-def _dipoles(design: Design, project: np.ndarray) -> dict[str, Atoms]:
+def _dipoles(
+    design: Design, project: np.ndarray, totals: dict[str, float]
+) -> dict[str, Atoms]:
     """Return the candidates alone and in pairs. Single precision halves their time."""
     candidates: Candidates = design.candidates
     right, left = slice(n := candidates.n_pairs), slice(n, 2 * n)
     odds = np.ones(len(candidates.share))
     odds = odds if candidates.odds is None else candidates.odds
-    prior = _shared_out("single", candidates.share) * odds
+    prior = totals["single"] * candidates.share * odds
     single = _atoms(design.dipoles, project, prior, np.float32)
     rows = single.topographies
     mirrored = rows[:, left] * np.float32([-1, 1, 1])[:, None, None]
     both = np.tensordot(_mixing().T, np.concatenate([rows[:, right], mirrored]), 1)
-    prior = _shared_out("pair", candidates.share[right])
+    prior = totals["pair"] * candidates.share[right] / candidates.share[right].sum()
     prior *= np.sqrt(odds[right] * odds[left])
     return dict(single=single, pair=Atoms(both, prior))
 
@@ -223,7 +234,7 @@ def _patches(
         gain = _diffuse([operator] * more, gain)
         sizes = row_norms(X) / row_norms(gain).clip(1e-300)
         rows.append(gain * sizes[:, None, None])
-    odds = sum(_ODDS.values()) / len(counts) / len(design.X)
+    odds = sum(_RESPONSE.odds.values()) / len(counts) / len(design.X)
     atoms = _atoms(np.concatenate(rows), project, np.full(len(X) * len(counts), odds))
     return dict(patch=atoms), [[operator] * count for count in counts]
 

@@ -26,7 +26,7 @@ _MODEL_ERROR = 0.09
 MOST_MODES = 60
 _MOST_SAMPLES = 12.0  # a window averages the noise no further, as some of it is slow
 _APERIODIC_SAMPLES = 60.0  # that a fitted aperiodic covariance is as exact as
-_LOADING = 0.03
+_LOADING = 0.05
 _MOST_COMPONENTS = 6
 _BRAIN_SHARE = 0.85  # of a background that has not been measured
 _OUTLIER = 10.0  # times the median sensor's own variance, above which one is noisy
@@ -61,7 +61,9 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
     if data.aperiodic is None:
         whitener, most = _whiten_noise(design, data), _MOST_SAMPLES
     else:
-        whitener = inverse_root(data.aperiodic + _LOADING * data.aperiodic.trace() * np.eye(n) / n)
+        whitener = inverse_root(
+            data.aperiodic + _LOADING * data.aperiodic.trace() * np.eye(n) / n
+        )
         most = _APERIODIC_SAMPLES
         T = 1 / (1 / T + 1 / most)
     F = whitener @ data.F

@@ -91,24 +91,8 @@ class Model:
             found = replace(found, steps=(*found.steps, HEAD_FITS))
         if not background:
             return found
-
-        if learned is None:
-            artefacts = posteriors[0].artefacts
-            learned = background.learn(data, found.fitted @ found.fitted.T + artefacts)
-            learned = replace(learned, covariance=learned.covariance + artefacts)
-        design, B = (
-            background.design,
-            background.coefficients(learned, data.F - found.fitted),
-        )
-        patterns = design.axes @ B
-        patterns[found.active] += found.patterns
-        return replace(
-            found,
-            active=np.arange(len(B)),
-            patterns=patterns,
-            fitted=found.fitted + flat(design.X).T @ flat(B),
-            focal=found.active,
-        )
+        learned = learned or background.beside(data, posteriors[0], found.fitted)
+        return background.add_to(found, learned, data.F)
 
     def _weigh(
         self, data: Observation, noise: float, posteriors: tuple[Posterior, ...]

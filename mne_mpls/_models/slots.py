@@ -8,6 +8,9 @@ others count as Gaussian noise with their mean covariances C, so that
 
 with M = errors + ΣC + AᵀA, for k columns of n channels. The errors' level has been
 integrated out, under a prior that is worth ν numbers. Nothing is drawn at random.
+
+C is a mean under q raised to a power above one. Without that *sharpening*, all slots
+would share one source, and each would take the others' doubt for noise.
 """
 
 from collections.abc import Mapping
@@ -18,8 +21,7 @@ import numpy as np
 from .evidence import weigh_atoms
 
 _LEVEL_SAMPLES = 20.0  # ν
-EMPTY = 0.3  # the prior odds of an empty slot, beside those of the atoms
-_SHARPENING = 1.25
+EMPTY = 0.1  # the prior odds of an empty slot, beside those of the atoms
 _NEGLIGIBLE = 1e-4  # a chance
 
 
@@ -34,8 +36,10 @@ class Atoms:
 class Slots:
     """The slots' distributions over each kind of atom, as the last sweep left them."""
 
-    def __init__(self, F: np.ndarray, n_columns: float, count: int) -> None:
-        self._F, self._n_columns = F, n_columns
+    def __init__(
+        self, F: np.ndarray, n_columns: float, count: int, sharpening: float
+    ) -> None:
+        self._F, self._n_columns, self._sharpening = F, n_columns, sharpening
         self._covariances = [np.zeros((len(F), len(F)))] * count
         self.chances: dict[str, np.ndarray] = {}  # (slots, atoms)
         self.moments: dict[str, np.ndarray] = {}  # (slots, topographies, k, atoms)
@@ -70,7 +74,7 @@ class Slots:
             q = np.exp(np.maximum(log_q - log_q.max(), -60))  # underflow is slow
             *chances, (empty,) = np.split(q / q.sum(), ends)
             visits.append((chances, moments))
-            sharp = q**_SHARPENING
+            sharp = q**self._sharpening
             sharp = np.split(sharp / sharp.sum(), ends)
             self._covariances[slot] = sum(
                 self._covariance(*parts, slack)
