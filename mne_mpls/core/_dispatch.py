@@ -25,6 +25,7 @@ TOLERANCE = {"amnr": 1e-7, "mnr": 1e-5}
 MAX_ITER = 50_000
 # With more active sites, grouped or scalar, first-order steps beat dense Newton steps.
 _DENSE_SITES = {False: 200, True: 700}
+_PRIOR_SITES = 500  # the same, from a start so good that one or two steps will do
 _ROUGH, _SMALL = 1e-3, 150  # the gap, and the coefficients, above which to split
 _UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
 
@@ -123,8 +124,12 @@ def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterat
             return solution
         B, swaps = solution.B, solution.n_iter
     elif suits_prior(problem):
-        # A prior has already chosen the sites, so a working set would save nothing.
-        solution = with_prior(problem, B, tol, min(max_iter, 500))
+        # A few cheap steps find the active set, on which Newton's method finishes.
+        B = with_prior(problem, B, _ROUGH, min(max_iter, 500)).B
+        if np.count_nonzero(row_norms(B)) <= _PRIOR_SITES:
+            solution = on_working_set(newton, problem, B, tol, min(max_iter, 50), 20)
+        else:
+            solution = with_prior(problem, B, tol, min(max_iter, 500))
         if solution.gap <= tol:
             return solution
     # Scalar steps work on the whole set at once; the others pick within it.
