@@ -76,7 +76,7 @@ def invertmeeg_errors(truth: np.ndarray, stc: mne.SourceEstimate) -> tuple:
 
 @cache
 def _scoring() -> tuple:
-    """Return the scores and the geometry. In version 1.1, their folder fails to import."""
+    """Return the scores, whose folder fails to import in 1.1, and the geometry."""
     import invert
 
     scores = runpy.run_path(str(Path(invert.__file__).parent / "evaluate/evaluate.py"))

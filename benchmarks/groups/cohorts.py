@@ -94,11 +94,13 @@ def fields_at(sites: np.ndarray, head: dict | None = None) -> np.ndarray:
 
 
 def stretch(data: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw some successive samples."""
     start = rng.integers(data.shape[1] - length)
     return data[:, start : start + length]
 
 
 def cap() -> mne.Info:
+    """Return the 19 channels."""
     return mne.create_info(TEN_TWENTY.split(), colin.SFREQ, "eeg")
 
 

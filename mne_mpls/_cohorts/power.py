@@ -80,6 +80,7 @@ def compute_cohort_power_mpls(
     periodic: bool = False,
     aperiodic_range: tuple[float, float] | None = None,
     segment_duration: float | None = None,
+    robust: bool = True,
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
     n_jobs: int | None = None,
@@ -109,7 +110,7 @@ def compute_cohort_power_mpls(
         returns the Raw or Epochs to use: the place to mark bad channels or to crop.
         A template is made before it runs, so if it renames channels or sets a montage,
         pass a forward model.
-    relative, periodic, aperiodic_range, segment_duration, noise_cov, pick_ori
+    relative, periodic, aperiodic_range, segment_duration, robust, noise_cov, pick_ori
         As in :func:`compute_band_power_mpls`.
     n_jobs : int | None
         The number of recordings to work on at once; -1 uses all cores.
@@ -139,6 +140,7 @@ def compute_cohort_power_mpls(
         segment_duration=segment_duration,
         pick_ori=pick_ori,
         n_jobs=1,
+        robust=robust,
         periodic=periodic,
         aperiodic_range=aperiodic_range,
     )

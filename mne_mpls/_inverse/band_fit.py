@@ -56,9 +56,9 @@ class BandSolutions:
         ]
         F = np.hstack(factors)
         points, sources = self.prepared.candidates.points, self.prepared.sources
-        posteriors = tuple(self._posterior(one, recording) for one in solved)
-        if None in posteriors:  # the band is silent
-            posteriors = ()
+        located = [self._posterior(one, recording) for one in solved]
+        # A span with no power at all has none, and then no peak is rated.
+        posteriors = tuple(filter(None, located)) if all(located) else ()
         certainty = make_certainty(stc, sources, points, posteriors, 0, subjects_dir)
         rhythms = {
             source: _rhythm_at(source, solved, places, request, widths)
@@ -83,7 +83,7 @@ class BandSolutions:
         return replace(fit, settings=fit.settings | described, description=words)
 
     def _posterior(self, solved: Solved, recording: int) -> Posterior | None:
-        """Return where one recording's rhythms of a span may be, whatever the method."""
+        """Return where a recording's rhythms in a span may be, whatever the method."""
         posteriors = solved.found.posteriors
         if len(self.requests) > 1 or not solved.found.has_rhythms:
             own = self.requests[recording].observe(solved.span[recording])

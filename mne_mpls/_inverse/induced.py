@@ -22,7 +22,14 @@ from .._utils.checks import check_array, check_memory, check_type
 from .._utils.verbosity import use_verbose
 from .inversion import set_up
 from .operator import InverseMPLS, prepare
-from .options import Keywords, ModelKeywords, Verbose, read_options, takes_model_options
+from .options import (
+    Keywords,
+    ModelKeywords,
+    Options,
+    Verbose,
+    read_options,
+    takes_model_options,
+)
 from .source_power import BandMaps, Bands, One, Several, power_format
 from .span_solutions import make_filters, observe, powers_through
 
@@ -115,49 +122,62 @@ def compute_induced_power_mpls(
     conditions: list[Any] = list(epochs) if is_list else [epochs]
     for one in conditions:
         check_type("epochs", one, mne.BaseEpochs, "mne.Epochs or a list of them")
-    checked = check_bands(DEFAULT_BANDS if bands is None else bands)
     with use_verbose(verbose):
-        recordings, prepared = open_recordings(conditions, None), prepare(fwd, options)
-        form = power_format(prepared, options, pick_ori)
-        info, sample = sample_together(recordings, prepared.forward)
-        inversion = set_up(prepared, options, info, sample)
-        plans = [
-            [_plan(name, edges, one, baseline) for name, edges in checked.items()]
-            for one in conditions
-        ]
-        n_times = sum(len(plan.quiet) for own in plans for plan in own)
-        form.check_fits(n_times, "Crop the epochs, or use fewer bands.")
-        check_memory(
-            2 * n_times * inversion.design.rank**2,
-            f"{n_times} covariances",
-            "Crop the epochs, or use fewer bands.",
-        )
-        measured = [
-            induced_covariances(
-                (
-                    inversion.channels.whiten(trial, one.ch_names)
-                    for trial in each_epoch(one, skip=broken_epochs(one))
-                ),
-                [plan.envelope for plan in own],
-            )
-            for one, own in zip(conditions, plans, strict=True)
-        ]
-        model, maps = inversion.model("ongoing"), [dict[str, Any]() for _ in conditions]
-        for k, (name, edges) in enumerate(checked.items()):
-            # A band has about as many independent samples a second as it has hertz.
-            rate = np.ptp(band_edges(edges)) * plans[0][k].envelope.step
-            data = observe(
-                [(C[k].mean(axis=0), rate * len(C[k]) * n) for C, n in measured]
-            )
-            found = model.fit(data, inversion.reference)
-            give_warnings([found])
-            filters = make_filters(found, data, form.normals)
-            for changes, own, (C, _) in zip(maps, plans, measured, strict=True):
-                envelope, change = own[k].envelope, form.zeros(len(C[k]))
-                change[found.active] = _decibels(filters, C[k], own[k].quiet)
-                stc = form.sources.estimate(change, envelope.times[0], envelope.step)
-                changes[name] = with_unit(stc, "dB")
+        maps = map_changes(conditions, fwd, options, bands, baseline, pick_ori)[0]
     return maps if is_list else maps[0]
+
+
+def map_changes(
+    conditions: list[mne.BaseEpochs],
+    fwd: mne.Forward | InverseMPLS,
+    options: Options,
+    bands: Bands | None,
+    baseline: tuple[float | None, float | None],
+    pick_ori: Literal[None, "normal"] = None,
+) -> tuple[list[dict[str, Any]], str]:
+    """Return each condition's maps, and the description of the estimator that ran."""
+    checked = check_bands(DEFAULT_BANDS if bands is None else bands)
+    recordings, prepared = open_recordings(conditions, None), prepare(fwd, options)
+    form = power_format(prepared, options, pick_ori)
+    info, sample = sample_together(recordings, prepared.forward)
+    inversion = set_up(prepared, options, info, sample)
+    plans = [
+        [_plan(name, edges, one, baseline) for name, edges in checked.items()]
+        for one in conditions
+    ]
+    n_times = sum(len(plan.quiet) for own in plans for plan in own)
+    form.check_fits(n_times, "Crop the epochs, or use fewer bands.")
+    check_memory(
+        2 * n_times * inversion.design.rank**2,
+        f"{n_times} covariances",
+        "Crop the epochs, or use fewer bands.",
+    )
+    measured = [
+        induced_covariances(
+            (
+                inversion.channels.whiten(trial, one.ch_names)
+                for trial in each_epoch(one, skip=broken_epochs(one))
+            ),
+            [plan.envelope for plan in own],
+        )
+        for one, own in zip(conditions, plans, strict=True)
+    ]
+    steps: dict[str, None] = {}
+    model, maps = inversion.model("ongoing"), [dict[str, Any]() for _ in conditions]
+    for k, (name, edges) in enumerate(checked.items()):
+        # A band has about as many independent samples a second as it has hertz.
+        rate = np.ptp(band_edges(edges)) * plans[0][k].envelope.step
+        data = observe([(C[k].mean(axis=0), rate * len(C[k]) * n) for C, n in measured])
+        found = model.fit(data, inversion.reference)
+        give_warnings([found])
+        steps |= dict.fromkeys(found.steps)
+        filters = make_filters(found, data, form.normals)
+        for changes, own, (C, _) in zip(maps, plans, measured, strict=True):
+            envelope, change = own[k].envelope, form.zeros(len(C[k]))
+            change[found.active] = _decibels(filters, C[k], own[k].quiet)
+            stc = form.sources.estimate(change, envelope.times[0], envelope.step)
+            changes[name] = with_unit(stc, "dB")
+    return maps, " ".join(steps)
 
 
 def _decibels(

@@ -191,7 +191,7 @@ def _dipoles(
     prior = totals["single"] * candidates.share * odds
     single = _atoms(design.dipoles, project, prior, np.float32)
     rows = single.topographies
-    mirrored = rows[:, left] * np.float32([-1, 1, 1])[:, None, None]
+    mirrored = rows[:, left] * np.array([-1, 1, 1], np.float32)[:, None, None]
     both = np.tensordot(_mixing().T, np.concatenate([rows[:, right], mirrored]), 1)
     prior = totals["pair"] * candidates.share[right] / candidates.share[right].sum()
     prior *= np.sqrt(odds[right] * odds[left])

@@ -115,7 +115,7 @@ class Model:
             signal = isolate_signal(self.design, data)
         if not (count := signal.F.shape[1]):
             return None
-        artefacts = sum(one.artefacts for one in posteriors)
+        artefacts = np.sum([one.artefacts for one in posteriors], axis=0)
         if not settings.penalties.l1:
             mixing = leading(F, count) if settings.constraint is not None else None
             return self._standardiser.ridge(data, noise, artefacts, mixing)

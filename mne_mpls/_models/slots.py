@@ -76,10 +76,9 @@ class Slots:
             visits.append((chances, moments))
             sharp = q**self._sharpening
             sharp = np.split(sharp / sharp.sum(), ends)
-            self._covariances[slot] = sum(
-                self._covariance(*parts, slack)
-                for parts in zip(kinds.values(), sharp, moments, strict=False)
-            )
+            parts = zip(kinds.values(), sharp, moments, strict=False)
+            covariances = [self._covariance(*part, slack) for part in parts]
+            self._covariances[slot] = np.sum(covariances, axis=0)
             if empty > 0.5:
                 evidence -= np.log(empty)
                 continue

@@ -93,6 +93,9 @@ class RestOptions(Options):
         "40.",
         metavar="LOW HIGH",
     )
+    robust: bool = option(
+        True, "Turn down the segments that an artefact fills, over many frequencies."
+    )
     ratios: tuple[tuple[str, str], ...] = option(
         (), "Also map and test band A over band B, in dB.", "--ratio", metavar="A B"
     )

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
+from typing import cast
 
 import mne
 import numpy as np
 
-from .._inverse.induced import DEFAULT_BANDS, compute_induced_power_mpls
+from .._inverse.induced import DEFAULT_BANDS, map_changes
+from .._inverse.options import ModelKeywords, read_options
 from .._inverse.yardstick import ELORETA
-from .._models.settings import Settings
 from .._results.folder import Folder
 from .._sensors.bands import check_bands
 from .._sensors.channels import pick_channels
@@ -34,10 +35,7 @@ _FILTER = (
     "was taken with a Hann-tapered filter of three cycles of the band's lowest "
     "frequency, or of twice the inverse of its width if that was longer."
 )
-_MODEL = (
-    "One spatial filter a band was learned from the whole epoch of all conditions, by "
-    "the method {} of multiple penalized least squares (Vega-Hernández et al.){}."
-)
+_MODEL = "One spatial filter a band was learned from the whole epoch of all conditions."
 _CHANGE = (
     "Each source's power was expressed in dB from its mean level {} (Pfurtscheller & "
     "Lopes da Silva, 1999), and averaged from {} to {}."
@@ -80,24 +78,19 @@ def map_batch(results: Sequence[Mapped], head: Head[InducedOptions]) -> None:
     inverse = head.inverse_for(trials[0].info)
 
     @cache
-    def solve_all(method: str) -> list:
-        return compute_induced_power_mpls(
-            trials,
-            inverse,
-            _bands(options),
-            method,
-            baseline=options.baseline or (None, 0.0),
-            **options.model,
-        )
+    def solve_all(method: str) -> tuple[list, str]:
+        model = read_options(method, None, cast(ModelKeywords, options.model))
+        baseline = options.baseline or (None, 0.0)
+        return map_changes(trials, inverse, model, _bands(options), baseline)
 
     def solve(i: int, band: str, method: str) -> tuple[Estimate, None]:
-        return _in_window(solve_all(method)[i][band], band, options), None
+        return _in_window(solve_all(method)[0][i][band], band, options), None
 
     tables = []
     for band in _bands(options):
         whole = {
             state.condition: maps[band]
-            for state, maps in zip(states, solve_all(options.method), strict=True)
+            for state, maps in zip(states, solve_all(options.method)[0], strict=True)
         }
         for i, state in enumerate(states):
             stc, name = solve(i, band, options.method)[0], f"{band} {state.condition}"
@@ -123,23 +116,20 @@ def map_batch(results: Sequence[Mapped], head: Head[InducedOptions]) -> None:
         result.record.waveforms = add_table(
             result, "waveforms", "time", regions, tables
         )
-    result.record.methods += _describe(options)
+    result.record.methods += _describe(options, solve_all(options.method)[1])
     used = pick_channels(trials[0].info, inverse.forward, head.noise_cov).names
     describe_sensors(result, trials[0].info, inverse, used)
 
 
-def _describe(options: InducedOptions) -> list[str]:
+def _describe(options: InducedOptions, estimator: str) -> list[str]:
     bands = [f"{n} ({low:g}–{high:g} Hz)" for n, (low, high) in _bands(options).items()]
-    settings = Settings(options.method, adaptive=options.adaptive)
-    model = ", with focal sources on a smooth background" * settings.has_background
-    model += ", without learned weights" * (options.adaptive is False)
     quiet = "before the event"
     if options.baseline is not None:
         quiet = "from {:g} to {:g} s".format(*options.baseline)
     stop = "the end of the epoch" if options.tmax is None else f"{options.tmax:g} s"
     return [
         _FILTER.format(" and ".join(bands)),
-        _MODEL.format(options.method, model),
+        f"{_MODEL} {estimator}",
         _CHANGE.format(quiet, f"{_start(options):g} s", stop),
     ]
 

@@ -14,7 +14,7 @@ from .options import Options
 
 # The most that a recording holds at once, as measured with 128 to 1,024 channels:
 _GAINS = 11  # copies of the gain
-_SPECTRA = 2 * 177  # at rest, two cross-spectra for every 0.25 Hz from 1 to 45 Hz
+_SPECTRA = 2 * 281  # at rest, two cross-spectra for every 0.25 Hz up to 70 Hz
 _PER_VALUE = 2.5  # a group keeps a current's length, and its vector in single precision
 _TRIED = 3  # recordings, to find one that can be read
 

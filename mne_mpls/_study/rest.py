@@ -1,6 +1,7 @@
 """The analysis of resting rhythms: each band's power, and each region's spectrum."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from .._results.folder import Folder
 from .._results.records import Spectra
 from .._sensors.aperiodic import ALPHA_RANGE
 from .._sensors.bands import check_bands
+from .._sensors.cross_spectra import open_recordings
 from .._sources.sources import Estimate
 from .._summaries.fit import FitMPLS
 from .._summaries.units import UNITS, with_unit
@@ -28,7 +30,7 @@ from .group.subjects import GroupValues, read_power
 from .head import Head
 from .mapping import Mapped, noting
 from .opening import State, read_states, share_channels
-from .sensors import add_spectra, describe_sensors
+from .sensors import HIGHEST, add_spectra, describe_sensors
 
 BY_SUBJECT = True  # with one model, a subject's recordings are comparable
 _STEPS = (
@@ -92,8 +94,13 @@ def map_batch(results: Sequence[Mapped], head: Head[RestOptions]) -> None:
     """Map the bands and the spectra of a subject's recordings."""
     options = head.options
     states = [(one, state) for one in results for state in _open(one, options)]
-    recordings = share_channels([state.data for _, state in states])
-    inverse = head.inverse_for(recordings[0].info)
+    insts = share_channels([state.data for _, state in states])
+    inverse = head.inverse_for(insts[0].info)
+    # One pass over each serves its bands, its regions' spectra and its sensors'.
+    recordings: list = [
+        replace(one, reach=HIGHEST)
+        for one in open_recordings(insts, None, options.robust)
+    ]
 
     @cache
     def solve_all(method: str) -> tuple[list, list]:
@@ -132,8 +139,8 @@ def map_batch(results: Sequence[Mapped], head: Head[RestOptions]) -> None:
         result.record.methods = _describe(options)
         result.record.solved_with = [one.entry.name for one in results]
         result.record.usage.append(state.usage)
-        describe_sensors(result, recordings[i].info, inverse, fit.ch_names)
-        add_spectra(result, state.condition, recordings[i], fit.ch_names)
+        describe_sensors(result, insts[i].info, inverse, fit.ch_names)
+        add_spectra(result, state.condition, recordings[i])
     try:
         _add_region_spectra(states, recordings, inverse, head)
     except ValueError as error:

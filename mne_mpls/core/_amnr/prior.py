@@ -1,4 +1,4 @@
-"""First-order steps for a grouped LASSO whose quadratic penalty is a well-conditioned prior.
+"""First-order steps for a grouped LASSO whose Q is a well-conditioned prior.
 
 The steps are those of ``proximal``, except that only Q is bounded by a diagonal D. The
 data's term is kept whole, through its residual R: given R the step is a shrinkage,
