@@ -17,6 +17,9 @@ from .problems import WeightedSites
 from .settings import Settings
 from .unknowns import Unknowns
 
+# The prior gives this share of the data's power along their own direction. More would
+# let the faint edges of the posterior's modes fit the head model's error.
+_PRIOR_POWER = 0.12
 _L1_SHARE = 0.25  # θ, at a smoothness of 1
 _FAINTEST = 0.01  # of the largest amplitude; fainter sources are ruled out
 
@@ -25,16 +28,16 @@ def dipole_variances(
     unknowns: Unknowns,
     posteriors: tuple[Posterior, ...],
     whitener: np.ndarray,
-    power: float,
+    Y: np.ndarray,
 ) -> np.ndarray:
-    """Return variances that follow the posteriors, and give a whitened power."""
+    """Return variances that follow the posteriors, scaled to suit whitened data Y."""
     design = unknowns.design
     amplitudes = np.sqrt(sum(mean_amplitudes(design, one) ** 2 for one in posteriors))
     used = np.flatnonzero(amplitudes > _FAINTEST * amplitudes.max())
     variances = np.zeros(len(amplitudes))
     variances[used] = amplitudes[used] / row_norms(design.axes[used])
-    strengths = row_norms(flat(design.X[used]) @ whitener.T, design.X.shape[1]) ** 2
-    return variances * power / (variances[used] @ strengths)
+    along = row_norms(flat(design.X[used]) @ (whitener.T @ Y), design.X.shape[1]) ** 2
+    return variances * _PRIOR_POWER * np.vdot(Y, Y) ** 2 / (variances[used] @ along)
 
 
 def weigh_penalties(

@@ -25,24 +25,32 @@ class _Prior:
 
     odds: dict[str, float]
     tempering: float  # of the likelihood, since real errors are not Gaussian
-    sharpening: float  # see ``slots``
+    shifts: int  # steps of mean shift
+    blur: float  # mm
 
 
 # A stimulus drives both hemispheres together, while in a rhythm each keeps its own
 # phase. A rhythm's noise has been measured on the whole recording.
-_RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.03, sensor=0.03), 0.75, 1.25)
-_RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 2.0)
+_RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75, 2, 10.0)
+_RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 0, 14.0)
 _CORRELATION = 0.6  # between the moments of a mirrored pair
-_POWER = 0.35  # of the signal, that one source is expected to bring
+_POWER = 0.4  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 _SLACK = 0.15  # of the prior variance, that a slot takes beyond what its moment needs
 _SLOTS, _SWEEPS = 3, 4
 # The allowances that are tried after the full one, and the log odds against each. A
 # source that is free to turn makes up for much of a wrong head, and so proves less.
-_FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.003,), 25.0)
+_FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.02,), 20.0)
 _WIDTHS_MM = (0.0, 5.0, 10.0, 17.0)  # standard deviations of the patches
 _FINE_ROWS = 1200  # of the gain, at the likeliest sources, which patches are centred on
-_SHIFT_MM, _BLUR_MM = 15.0, 10.0
+_SHIFT_MM = 15.0
+# A faint, smooth part of the field needs a large moment if it is put deep, and would
+# take the peak. So what lies deeper than the main source is damped, by this exponent.
+_DEEPER = 1.5
+# At the cortex's edge the chances lie all to one side, so their mean is inside. With
+# all of that pull taken off, noise would throw peaks outwards, so this share is.
+_UNPULL = 0.3
+_DOUBTFUL = (0.1, 0.5)  # the chances between which an artefact comes to count
 
 
 @dataclass(frozen=True)
@@ -58,15 +66,15 @@ class Posterior:
     patches: np.ndarray | None = None  # the amplitudes of all sources, if that is less
 
 
-def locate(design: Design, data: Observation) -> tuple[Posterior, ...]:
+def locate(design: Design, data: Observation, refine: bool) -> tuple[Posterior, ...]:
     """Return the posterior of the whole window, and then of each brief episode.
 
-    There is one head, so the whole window decides on its allowance. A rhythm keeps the
-    full one, since its noise is itself a fit.
+    With ``refine``, lower allowances are tried if the noise has been measured. There is
+    one head, so the whole window decides on that.
     """
     whole, *brief = data.episodes or (data,)
     steps, doubt = _FREE if design.is_free else _FIXED
-    first = _locate(design, whole, steps if data.aperiodic is None else (), doubt)
+    first = _locate(design, whole, steps if refine and data.noise else (), doubt)
     lower = tuple(value for value in steps if value >= first.allowance)
     return first, *(_locate(design, part, lower, 0.0) for part in brief)
 
@@ -79,17 +87,29 @@ def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
     """
     if posterior.patches is not None:
         return posterior.patches
-    kept = posterior.amplitudes > 2e-3 * posterior.amplitudes.max()
-    mass, places = posterior.amplitudes[kept], design.candidates.points[kept]
-    moved, weights = places, (mass / mass.max()).astype(np.float32)
-    for _ in range(2):
-        near = squared_distances(moved / _SHIFT_MM, places / _SHIFT_MM)
-        near = np.exp(np.maximum(-near / 2, -50)) * weights
-        moved = near @ places / near.sum(axis=1, keepdims=True)
+    prior = _RHYTHM if posterior.signal.is_rhythm else _RESPONSE
+    points, mass = design.candidates.points, posterior.amplitudes
+    kept = mass > 2e-3 * mass.max()
+    moved = points[kept]
+    for _ in range(prior.shifts):
+        blind = _mean_near(moved, points, design.candidates.share) - moved
+        moved = _mean_near(moved, points[kept], mass[kept]) - _UNPULL * blind
     # On a coarse grid, the kernel must still reach a source.
-    reach = np.linalg.norm(design.points - moved[mass.argmax()], axis=1).min()
-    kernels = gaussian(moved, design.points, max(_BLUR_MM, reach))
-    return mass @ kernels / np.average(kernels.sum(axis=1), weights=mass)
+    reach = np.linalg.norm(design.points - moved[mass[kept].argmax()], axis=1).min()
+    kernels = gaussian(moved, design.points, max(prior.blur, reach))
+    sizes = kernels.sum(axis=1).clip(1e-30)
+    depths = (kernels @ row_norms(design.axes) / sizes).clip(1e-30)
+    main = np.average(depths, weights=mass[kept] ** 2)
+    mass = mass[kept] * np.minimum(main / depths, 1) ** _DEEPER
+    return mass @ kernels / np.average(sizes, weights=mass)
+
+
+def _mean_near(places: np.ndarray, points: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    near = squared_distances(places / _SHIFT_MM, points / _SHIFT_MM)
+    near = np.exp(np.maximum(-near / 2, -50))  # smaller numbers are slow
+    moments = np.column_stack([points, np.ones(len(mass))]) * mass[:, None] / mass.max()
+    sums = near @ moments.astype(np.float32)
+    return sums[:, :3] / sums[:, 3:]
 
 
 def _locate(
@@ -99,12 +119,12 @@ def _locate(
     if not signal.F.size:
         nothing = np.zeros((1, len(candidates.share)))
         return Posterior(signal, nothing, nothing[0], 0 * design.white, data.samples)
+    prior = _RHYTHM if signal.is_rhythm else _RESPONSE
     modes, noise = _principal_modes(design, signal)
     F = modes @ signal.F
     n_columns = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()
     moment = np.sqrt(_POWER * signal.variance / n_columns)
     project = moment * (modes @ signal.whitener).T
-    prior = _RESPONSE if data.aperiodic is None else _RHYTHM
     odds = prior.odds
     sensors = _SENSOR_SIZE * design.sensors[:, None]
     artefacts = {
@@ -118,12 +138,16 @@ def _locate(
         return slots.sweep(kinds | artefacts, errors, power, allowance * _SLACK)
 
     def artefact_covariance() -> np.ndarray:
-        eyes, own = (np.sqrt(slots.chances[kind].sum(axis=0)) for kind in artefacts)
+        chances = slots.chances["eyes"].sum(axis=1), slots.chances["sensor"]
+        eyes, own = (
+            np.sqrt(slots.variances(kind) * np.interp(q.max(axis=0), _DOUBTFUL, (0, 1)))
+            for kind, q in zip(artefacts, chances, strict=True)
+        )
         rows = flat(own[:, None, None] * sensors)
         eyes = eye_covariance(design, eyes[:, None, None] * design.eyes)
         return moment**2 * (eyes + rows.T @ rows)
 
-    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2), prior.sharpening)
+    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2))
     kinds = _dipoles(design, project, odds)
     for i in range(_SWEEPS):  # the first is wary, as it finds the other slots empty
         best = sweep(kinds, 1.0, 1.0 if i else 0.5)
@@ -136,12 +160,15 @@ def _locate(
 
     likely = presence.sum(axis=0) / candidates.share @ candidates.around
     sources = np.sort(np.argsort(-likely)[: _FINE_ROWS // design.X.shape[1]])
-    kinds, diffusion = _patches(design, sources, project)
+    (kinds, diffusion), filled = _patches(design, sources, project), slots.filled
     if n_columns > 1.5:
         slots.add()
     for allowance in allowances:
         sweep(kinds, allowance)
-        if (evidence := sweep(kinds, allowance) - doubt) <= best:
+        evidence = sweep(kinds, allowance)
+        # More sources can also make up for a wrong head, so each is doubted as much.
+        evidence -= doubt * (1 + max(slots.filled - filled, 0))
+        if evidence <= best:
             break
         best, patches = evidence, np.zeros(len(design.X))
         centres = slots.amplitudes("patch").reshape(len(diffusion), -1)

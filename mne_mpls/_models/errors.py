@@ -26,6 +26,7 @@ _MODEL_ERROR = 0.09
 MOST_MODES = 60
 _MOST_SAMPLES = 12.0  # a window averages the noise no further, as some of it is slow
 _APERIODIC_SAMPLES = 60.0  # that a fitted aperiodic covariance is as exact as
+_G = 0.5
 _LOADING = 0.05
 _MOST_COMPONENTS = 6
 _BRAIN_SHARE = 0.85  # of a background that has not been measured
@@ -43,6 +44,7 @@ class Signal:
     n_samples: float  # T
     head_error: np.ndarray  # H
     variance: float  # that a typical source needs, to account for F alone
+    is_rhythm: bool
 
     def whitener_with(self, allowance: float, artefacts: np.ndarray) -> np.ndarray:
         """Return the whitener of all errors, given ε, and A in the design's units."""
@@ -76,10 +78,14 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
         excess[0], shares[0] = max(excess[0], 0.3 * power[0]), 1
     F = (F * np.sqrt(shares))[:, excess > 1e-3 * excess[0]]
     variance = excess.sum() / np.vdot(whitener @ design.brain, whitener)
+    if data.aperiodic is not None and F.size:
+        variance = (
+            variance ** (1 - _G) * (np.linalg.solve(whitener, F) ** 2).sum() ** _G
+        )
     error = (1 - 1 / T) / most * np.eye(n)
     if F.size:
         error += head_error(design, whitener, F, variance)
-    return Signal(whitener, F, T, error, float(variance))
+    return Signal(whitener, F, T, error, float(variance), data.aperiodic is not None)
 
 
 def head_error(

@@ -63,7 +63,7 @@ class Model:
         if not data.F.any():
             return ()
         with one_thread():
-            return locate(self.design, data)
+            return locate(self.design, data, False)
 
     def _fit(
         self, data: Observation, reference: np.ndarray | None, with_curve: bool
@@ -72,7 +72,9 @@ class Model:
         if not background:  # then all of a band is to be explained
             data = replace(data, aperiodic=None)
         noise = data.noise or estimate_noise(data.F, *self.unknowns.spectrum)
-        posteriors = locate(self.design, data) if plan.uses_posterior else ()
+        posteriors = (
+            locate(self.design, data, bool(plan.prior)) if plan.uses_posterior else ()
+        )
         if background and not posteriors:
             learned = background.learn(data)
             whitener = inverse_root(learned.covariance)
@@ -85,9 +87,9 @@ class Model:
         if weighted is not None:
             if self.settings.needs_reference and not self.settings.refers_to_posterior:
                 weighted = self._refer(weighted, data, reference)
-            found = self._solve(weighted, data.n_samples, noise, with_curve)
+            found = self._solve(weighted, data, noise, with_curve)
         found = replace(found, posteriors=posteriors, notes=_notes(found, data, noise))
-        if plan.prior and any(one.allowance < 1 for one in posteriors):
+        if any(one.allowance < 1 for one in posteriors):
             found = replace(found, steps=(*found.steps, HEAD_FITS))
         if not background:
             return found
@@ -128,7 +130,7 @@ class Model:
         if self.plan.is_standardised:
             return self._standardiser.sparse(whitener, F, mixing)
         Y = whitener @ (F if mixing is None else F @ mixing)
-        variances = dipole_variances(self.unknowns, posteriors, whitener, np.vdot(Y, Y))
+        variances = dipole_variances(self.unknowns, posteriors, whitener, Y)
         return self._adapt(variances, whitener, data, mixing)
 
     def _adapt(
@@ -145,9 +147,9 @@ class Model:
         )
 
     def _solve(
-        self, weighted: WeightedSites, n_samples: float, noise: float, with_curve: bool
+        self, weighted: WeightedSites, data: Observation, noise: float, with_curve: bool
     ) -> Currents:
-        settings, unknowns = self.settings, self.unknowns
+        settings, unknowns, n_samples = self.settings, self.unknowns, data.n_samples
         guide, posed = pose_problems(unknowns, settings, weighted)
         search = choose_alpha(self.plan, guide, weighted, n_samples, noise, with_curve)
         problem = posed.problem.scaled(search.alpha)
@@ -163,7 +165,8 @@ class Model:
         iterate = minimise(problem, solver, tol, start)
         self._last = iterate.B if settings.by_sample else None
         B = posed.decode(problem, iterate.B)
-        if self.plan.is_standardised and settings.penalties.l1:
+        is_noise = looks_like_noise(data.F, noise, n_samples)  # which is best shrunk
+        if self.plan.is_standardised and settings.penalties.l1 and not is_noise:
             B = undo_shrinkage(weighted, B)
         if settings.refit:
             sources = weighted.sites[:: unknowns.split] // unknowns.split

@@ -22,6 +22,7 @@ from .evidence import weigh_atoms
 
 _LEVEL_SAMPLES = 20.0  # ν
 EMPTY = 0.1  # the prior odds of an empty slot, beside those of the atoms
+_SHARPENING = 1.25
 _NEGLIGIBLE = 1e-4  # a chance
 
 
@@ -36,13 +37,17 @@ class Atoms:
 class Slots:
     """The slots' distributions over each kind of atom, as the last sweep left them."""
 
-    def __init__(
-        self, F: np.ndarray, n_columns: float, count: int, sharpening: float
-    ) -> None:
-        self._F, self._n_columns, self._sharpening = F, n_columns, sharpening
+    def __init__(self, F: np.ndarray, n_columns: float, count: int) -> None:
+        self._F, self._n_columns = F, n_columns
         self._covariances = [np.zeros((len(F), len(F)))] * count
         self.chances: dict[str, np.ndarray] = {}  # (slots, atoms)
         self.moments: dict[str, np.ndarray] = {}  # (slots, topographies, k, atoms)
+
+    @property
+    def filled(self) -> int:
+        """The number of slots that surely hold an atom."""
+        chances = np.hstack(list(self.chances.values())).sum(axis=1)
+        return np.count_nonzero(chances > 0.99)
 
     def add(self) -> None:
         """Add an empty slot."""
@@ -74,7 +79,7 @@ class Slots:
             q = np.exp(np.maximum(log_q - log_q.max(), -60))  # underflow is slow
             *chances, (empty,) = np.split(q / q.sum(), ends)
             visits.append((chances, moments))
-            sharp = q**self._sharpening
+            sharp = q**_SHARPENING
             sharp = np.split(sharp / sharp.sum(), ends)
             parts = zip(kinds.values(), sharp, moments, strict=False)
             covariances = [self._covariance(*part, slack) for part in parts]
@@ -107,6 +112,11 @@ class Slots:
             moments = np.einsum("ij,sjka->sika", mixing, moments)
         lengths = np.sqrt(np.einsum("sika,sika->sa", moments, moments))
         return (q * lengths).sum(axis=1) / q.sum(axis=1).clip(1e-300) @ q
+
+    def variances(self, kind: str) -> np.ndarray:
+        """Return the variance that each atom needs if it is there, over its prior's."""
+        sizes = (self.moments[kind] ** 2).sum(axis=(1, 2)) / self._n_columns
+        return 1 + sizes.max(axis=0)
 
     def _log_likelihood(self, left: np.ndarray, log_det: np.ndarray) -> np.ndarray:
         count = _LEVEL_SAMPLES + self._n_columns * len(self._F)

@@ -34,6 +34,7 @@ _STIFFNESS = 0.85
 # With none: the noise and the eyes as shares of the brain's power at the sensors, and
 # the allowance for the head model's error, which a ridge spreads over the whole brain.
 _NOISE, _USUAL_EYES, _ALLOWANCE = 0.2, 0.06, 4.0
+_ARTEFACTS = 40.0  # times their variance, since the brain may be far weaker than they
 _RIDGE_ALPHAS = (0.2, 1.0)
 
 
@@ -107,7 +108,7 @@ class Standardiser:
             design = self._unknowns.design
             raised = np.linalg.inv(noisy_sensors(data, design.sensors))
             sensors = (raised @ raised.T - np.eye(design.rank)) / design.rank
-            errors = errors + _ALLOWANCE * artefacts + 2 * _NOISE * sensors
+            errors = errors + _ARTEFACTS * artefacts + 2 * _NOISE * sensors
         whitener = inverse_root(errors)
         F = whitener @ data.F
         size, noise = float(np.linalg.norm(F)), noise * np.vdot(whitener, whitener)
@@ -187,8 +188,9 @@ def undo_shrinkage(weighted: WeightedSites, B: np.ndarray) -> np.ndarray:
     """Multiply a solution by the one factor with which it fits the data best."""
     active = np.flatnonzero(row_norms(B))
     fitted = flat(weighted.X[active]).T @ flat(B[active])
+    fitted, Y = weighted.fitted(fitted), weighted.fitted(weighted.F)
     power = np.vdot(fitted, fitted)
-    return B * max(np.vdot(fitted, weighted.F) / power, 1.0) if power else B
+    return B * max(np.vdot(fitted, Y) / power, 1.0) if power else B
 
 
 def _turned(X: np.ndarray, whitener: np.ndarray) -> np.ndarray:
