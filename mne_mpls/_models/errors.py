@@ -26,7 +26,8 @@ _MODEL_ERROR = 0.09
 MOST_MODES = 60
 _MOST_SAMPLES = 12.0  # a window averages the noise no further, as some of it is slow
 _APERIODIC_SAMPLES = 60.0  # that a fitted aperiodic covariance is as exact as
-_G = 0.5
+# White noise is added to it, by this share of its power: cleaning by ICA leaves
+# directions with none, in which the head model's error would decide everything.
 _LOADING = 0.05
 _MOST_COMPONENTS = 6
 _BRAIN_SHARE = 0.85  # of a background that has not been measured
@@ -78,10 +79,10 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
         excess[0], shares[0] = max(excess[0], 0.3 * power[0]), 1
     F = (F * np.sqrt(shares))[:, excess > 1e-3 * excess[0]]
     variance = excess.sum() / np.vdot(whitener @ design.brain, whitener)
-    if data.aperiodic is not None and F.size:
-        variance = (
-            variance ** (1 - _G) * (np.linalg.solve(whitener, F) ** 2).sum() ** _G
-        )
+    if data.aperiodic is not None:
+        # A rhythm whose own place is loud looks faint once whitened, so its power at
+        # the sensors has an equal say.
+        variance = np.sqrt(variance) * np.linalg.norm(np.linalg.solve(whitener, F))
     error = (1 - 1 / T) / most * np.eye(n)
     if F.size:
         error += head_error(design, whitener, F, variance)
