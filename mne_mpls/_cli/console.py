@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,10 @@ def showing_warnings(command: click.Command) -> Iterator[None]:
         kind = "Error" if text.startswith(_FAILED) else "Warning"
         click.echo(f"{kind}: {text.removeprefix(_FAILED)}", err=True)
 
+    # The report repeats the warnings, and words them alike.
+    click.get_current_context().meta["mne_mpls.reword"] = partial(
+        in_flags, command=command
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("always", RuntimeWarning)
         warnings.showwarning = show
