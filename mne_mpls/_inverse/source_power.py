@@ -123,7 +123,9 @@ def map_bands(
     durations = [1 / one.step if one.length else None for one in recordings]
     fits = [
         {
-            name: solutions.fit(k, i, stc, subjects_dir, name, durations[i], recordings[i].robust)
+            name: solutions.fit(
+                k, i, stc, subjects_dir, name, durations[i], recordings[i].robust
+            )
             for k, (name, stc) in enumerate(own.items())
         }
         for i, own in enumerate(maps)

@@ -141,7 +141,9 @@ def _observe_span(requests: list[Request], span: Span) -> Observation:
     samples = [r.spectra.samples * len(own) for r, own in used]
     powers = [r.spectra.power(own, r.steps) for r, own in used]
     data = observe(list(zip(powers, samples, strict=True)))
-    laws = [r.aperiodic.under(r.spectra, own, r.steps) for r, own in used if r.aperiodic]
+    laws = [
+        r.aperiodic.under(r.spectra, own, r.steps) for r, own in used if r.aperiodic
+    ]
     if len(laws) < len(used):
         return data
     return replace(data, aperiodic=np.average(laws, axis=0, weights=samples))

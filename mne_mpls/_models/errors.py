@@ -61,7 +61,9 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
     if data.aperiodic is None:
         whitener, most = _whiten_noise(design, data), _MOST_SAMPLES
     else:
-        whitener = inverse_root(data.aperiodic + _LOADING * data.aperiodic.trace() * np.eye(n) / n)
+        whitener = inverse_root(
+            data.aperiodic + _LOADING * data.aperiodic.trace() * np.eye(n) / n
+        )
         most = _APERIODIC_SAMPLES
         T = 1 / (1 / T + 1 / most)
     F = whitener @ data.F

@@ -38,7 +38,7 @@ class ClusterRecord:
     mni: tuple[float, float, float]
     region: str
     regions: list[str]
-    p_corrected: float | None = None  # also over the tests of the run
+    p_corrected: float | None = None  # also over the tests by the same method
     effect_size: float | None = None
     finding: str = ""
     carried_by: str = ""  # a subject without whom over half of the effect is gone
@@ -64,6 +64,7 @@ class TestRecord:
     t: MapRecord
     significant: MapRecord | None = None
     component: str = ""
+    method: str = ""
     title: str = ""  # the question, in words
     finding: str = ""  # what the first cluster suggests, be it significant or not
     p_value: float | None = None
@@ -103,6 +104,8 @@ class GroupRecord:
 
     subjects: int
     means: list[MeanRecord] = field(default_factory=list)
+    # The means of subjects' own changes, where groups or methods are there to compare.
+    changes: list[MeanRecord] = field(default_factory=list)
     tests: list[TestRecord] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)  # sentences
     region_tests: list[RegionTestRecord] = field(default_factory=list)

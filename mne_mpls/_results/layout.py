@@ -59,6 +59,8 @@ class Settings:
     recordings: list[Listed] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Warnings and failures as the command line words them, if that made the run.
+    reworded: dict[str, str] = field(default_factory=dict)
 
 
 def read_settings(folder: Path) -> Settings | None:

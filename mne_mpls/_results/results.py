@@ -62,6 +62,9 @@ class Stored:
         group = read_json(path, GroupRecord) if path.exists() else None
         if group and self.settings.format_version == 1:
             _correct(group.tests)
+        parts: list[Any] = [*group.means, *group.tests] if group else []
+        for one in parts:  # earlier releases had only the run's own
+            one.method = one.method or self.settings.options["method"]
         return group
 
     @cached_property
@@ -150,13 +153,15 @@ class Results:
         """A row a test, with the columns of ``group/tests.tsv``.
 
         ``p_value`` is corrected over the sources, and ``p_corrected`` also over all the
-        tests of the run.
+        tests by the same ``method``. Those by the run's own method come first.
         """
         if (self.path / GROUP / "tests.tsv").exists():
-            return self.get_table(f"{GROUP}/tests")
+            table = self.get_table(f"{GROUP}/tests")
+            own = self._stored.settings.options["method"]
+            return table if "method" in table else table.assign(method=own)
         tests = self._stored.group.tests if self._stored.group else []
         rows = [vars(one) | dict(subjects=sum(one.subjects)) for one in tests]
-        return pd.DataFrame(rows, columns=_TESTS)
+        return pd.DataFrame(rows, columns=[*_TESTS, "method"])
 
     @property
     def src(self) -> mne.SourceSpaces:
@@ -195,7 +200,8 @@ class Results:
             subjects.
         *names : str
             Its condition, band or window: as many of them as tell it from the others.
-            For ``"group"``, also a group's name.
+            For ``"group"``, also a group's name, and in place of a condition
+            ``"change from rest to task"`` where groups or methods are compared.
         method : str | None
             One of the compared methods, in place of the run's own.
 
@@ -228,8 +234,12 @@ class Results:
         ):
             if chosen := [pair for pair in records if name in key(*pair)]:
                 break
-        if not chosen and name == GROUP and self._stored.group and method is None:
-            for mean in self._stored.group.means:
+        if not chosen and name == GROUP and (group := self._stored.group):
+            wanted = method or self._stored.settings.options["method"]
+            means = [one for one in group.means + group.changes if one.method == wanted]
+            if method is not None and not means:
+                raise KeyError(f"{name!r} was not mapped with {method!r}.")
+            for mean in means:
                 names = {mean.measure, mean.condition, mean.group} - {""}
                 yield names, self.path / GROUP, mean, None
         elif not chosen:

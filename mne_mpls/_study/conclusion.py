@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from dataclasses import replace
 
+import click
 from joblib import cpu_count, effective_n_jobs, parallel_config
 
 from .._report.page import report_files
@@ -45,8 +46,8 @@ def conclude(
             tables = recording_tables(records) | head.source_files()
             for name, content in tables.items():
                 folder.write(name, [content])
-        _finish(done, folder, folder.settings.warnings + notes, failures, n_jobs)
-    remarks = [(one.title, text) for one in records for text in one.warnings]
+        remarks = [(one.title, text) for one in records for text in one.warnings]
+        _finish(done, folder, notes, remarks, failures, n_jobs)
     reasons = _gathered([(one.recording, one.reason) for one in failures], 20)
     return [*_gathered(remarks, 3), *notes, *(f"Failed: {text}" for text in reasons)]
 
@@ -85,11 +86,14 @@ def _add_group(
 def _finish(
     done: list[Entry],
     folder: Folder,
-    warnings: list[str],
+    notes: list[str],
+    remarks: list[tuple[str, str]],
     failures: list[Failure],
     n_jobs: int,
 ) -> None:
     """Write the report. The settings come last, and say that the run has ended."""
+    warnings = folder.settings.warnings + notes
+    texts = [*warnings, *(text for _, text in remarks), *(f.reason for f in failures)]
     settings = replace(
         folder.settings,
         status="partial" if failures else "complete",
@@ -98,10 +102,18 @@ def _finish(
         ],
         failures=failures,
         warnings=warnings,
+        reworded=_reword(texts),
     )
     for name, pieces in report_files(Stored(folder.path, settings), n_jobs).items():
         folder.write(name, pieces)
     folder.finish(settings)
+
+
+def _reword(texts: list[str]) -> dict[str, str]:
+    """Return the messages that the command line, if it is running, words otherwise."""
+    context = click.get_current_context(silent=True)
+    reword = context.meta.get("mne_mpls.reword", str) if context else str
+    return {text: reword(text) for text in texts if reword(text) != text}
 
 
 def _nothing_mapped(failures: list[Failure]) -> RuntimeError:

@@ -107,6 +107,8 @@ class Mapped:
                         stc, fit = eloreta(), None
                     else:
                         stc, fit = solve(method)
+                if not stc.data.any():  # as for the run's own method
+                    raise ValueError(f"That of {name!r} is all zero.")
             except (ValueError, RuntimeError) as error:
                 warn(f"There is no map by {method}. {explain(error)}")
                 continue

@@ -1,4 +1,4 @@
-"""Run a study's tests of maps, and correct over all of them."""
+"""Run a study's tests of maps, and correct over those of a method."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -93,7 +93,7 @@ def run_answer(
 ) -> Answer:
     """Test the values at the sources, and the regions' tables of the same ``maps``."""
     settings = Settings(head.options.n_permutations, head.options.tfce, n_jobs=n_jobs)
-    model = measured.model
+    model, members = measured.model, {} if measure.compared else head.members
     return Answer(
         measure,
         question,
@@ -102,14 +102,14 @@ def run_answer(
         design,
         [one.name for one in model.table.covariates if one.name in design],
         "signed" if measured.is_signed else scale,
-        compare_regions(measured, design, head.members, maps, settings),
+        compare_regions(measured, design, members, maps, settings),
         not all(one.remedy for one in measured.confounds),
     )
 
 
 def name_test(measure: Measure, question: Question) -> str:
     """Return a name that no other test of the run has."""
-    return ": ".join(filter(None, [measure.name, question.contrast]))
+    return measure.mark(": ".join(filter(None, [measure.name, question.contrast])))
 
 
 def holm(p_values: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:

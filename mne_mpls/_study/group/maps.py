@@ -23,7 +23,7 @@ from ..head import Head
 from .answers import Answer, answer_all, holm
 from .clusters import record_cluster, scale_of
 from .methods import describe_procedure, describe_tests
-from .questions import list_questions
+from .questions import list_pairs, list_questions
 from .subjects import GroupValues, Measure
 from .tables import group_tables, region_tables
 from .trial_design import Trials
@@ -56,7 +56,12 @@ def analyse_group(
 ) -> tuple[GroupRecord, Files]:
     """Return the record and the files of the folder ``group``."""
     writer, measures = _Writer(head), values.measures
-    means = [mean for measure in measures for mean in _average(measure, writer)]
+    means = [
+        mean
+        for measure in measures
+        for condition in measure.conditions
+        for mean in _average(measure, {condition: 1}, writer)
+    ]
     if carried := [f"{m.carried_by} in [{m.name}]" for m in means if m.carried_by]:
         warn(f"One subject gives most of the peak of a mean map: {listed(carried, 4)}.")
     asked = [(m, q) for m in measures for q in list_questions(m, values, variables)]
@@ -64,6 +69,13 @@ def analyse_group(
         _name_duplicates(measure)
     subjects = len({one.entry.subject for m in measures for one in m.maps})
     record = GroupRecord(subjects=subjects, means=means, methods=[*values.methods])
+    if head.options.compare or any(mean.group for mean in means):
+        record.changes = [
+            change
+            for measure in measures
+            for before, after in list_pairs(measure, values)
+            for change in _average(measure, {before: -1, after: 1}, writer)
+        ]
     return _add_tests(record, answer_all(asked, variables, head, n_jobs), writer)
 
 
@@ -78,6 +90,18 @@ def analyse_trials(
 def _add_tests(
     record: GroupRecord, answers: list[Answer], writer: _Writer
 ) -> tuple[GroupRecord, Files]:
+    for compared in dict.fromkeys(one.measure.compared for one in answers):
+        own = [one for one in answers if one.measure.compared == compared]
+        record.tests += _record_tests(own, record.relabelled, writer)
+    record.region_tests, of_regions = region_tables(answers)
+    record.methods += describe_tests(record.tests, record.region_tests)
+    return record, writer.files | group_tables(record) | of_regions
+
+
+def _record_tests(
+    answers: list[Answer], relabelled: str, writer: _Writer
+) -> list[TestRecord]:
+    """Correct one method's tests together, so that comparing another changes none."""
     corrected, factors = holm([one.comparison.p_value for one in answers])
     tests = [
         _record_test(*one, writer)
@@ -85,20 +109,14 @@ def _add_tests(
     ]
     for test in tests:  # were it the best of the run
         test.smallest_p_corrected = min(1.0, len(tests) * test.smallest_p)
-    if (
-        tests
-        and LEVEL / len(tests) < (best := min(t.smallest_p for t in tests)) <= LEVEL
-    ):
+    if LEVEL / len(tests) < (best := min(t.smallest_p for t in tests)) <= LEVEL:
         warn(
-            f"With these {record.relabelled} and permutations p cannot be below "
+            f"With these {relabelled} and permutations p cannot be below "
             f"{best:.2g}, so nothing can be significant once it is corrected for "
             f"{len(tests)} tests. Ask for fewer bands or windows, or name the tests "
             "with `tests`."
         )
-    record.tests = tests
-    record.region_tests, of_regions = region_tables(answers)
-    record.methods += describe_tests(tests, record.region_tests)
-    return record, writer.files | group_tables(record) | of_regions
+    return tests
 
 
 def _name_duplicates(measure: Measure) -> None:
@@ -108,45 +126,59 @@ def _name_duplicates(measure: Measure) -> None:
     name_duplicates(read_table(design, None, None), values, records)
 
 
-def _average(measure: Measure, writer: _Writer) -> Iterator[MeanRecord]:
-    """Yield the mean of all subjects and of each group, in each condition."""
+def _average(
+    measure: Measure, weights: dict[str, int], writer: _Writer
+) -> Iterator[MeanRecord]:
+    """Yield a condition's mean, or a change's, for all subjects and for each group.
+
+    ``weights`` has 1 for the condition, after -1 for the one that it changes from. Only
+    the subjects who have both count.
+    """
     named = list(dict.fromkeys(filter(None, (m.entry.group for m in measure.maps))))
-    for condition in measure.conditions:
-        for group in ["", *named * (len(named) > 1)]:
-            own = defaultdict(list)
-            for one in measure.maps:
-                if one.condition == condition and group in ("", one.entry.group):
-                    own[one.entry.subject].append(one.stc.data.mean(axis=1))
-            if not own:
-                continue
-            maps = np.array([np.mean(runs, axis=0) for runs in own.values()])
-            mean, who = maps.mean(axis=0), f"group {group}" if group else "all subjects"
-            parts = [measure.name, condition and f"condition {condition}", who]
-            name = ", ".join(filter(None, parts))
-            ones, peak = np.ones((len(own), 1)), maps[:, None, [np.abs(mean).argmax()]]
-            (carrier,) = find_carriers(ones[:, :0], ones, peak)
-            stc = writer.head.sources.estimate(mean[:, None], 0.0, 1.0)
-            shown = replace(
-                writer.add(writer.stem(f"mean {name}"), stc, measure.unit),
-                band=measure.band,
-                component=measure.component,
-                condition=condition,
-                is_difference=condition in measure.differences,
-            )
-            yield MeanRecord(
-                **vars(shown),
-                name=name,
-                group=group,
-                subjects=len(own),
-                carried_by="" if carrier is None else list(own)[carrier],
-            )
+    *before, condition = weights
+    what = condition and f"condition {condition}"
+    if before:
+        what = condition = f"change from {before[0]} to {condition}"
+    for group in ["", *named * (len(named) > 1)]:
+        runs = defaultdict[str, dict[str, list[np.ndarray]]](lambda: defaultdict(list))
+        for one in measure.maps:
+            if one.condition in weights and group in ("", one.entry.group):
+                runs[one.entry.subject][one.condition].append(one.stc.data.mean(axis=1))
+        own = {
+            subject: sum(weights[c] * np.mean(had[c], axis=0) for c in weights)
+            for subject, had in runs.items()
+            if len(had) == len(weights)
+        }
+        if not own:
+            continue
+        maps = np.array([*own.values()])
+        mean, who = maps.mean(axis=0), f"group {group}" if group else "all subjects"
+        name = measure.mark(", ".join(filter(None, [measure.name, what, who])))
+        ones, peak = np.ones((len(own), 1)), maps[:, None, [np.abs(mean).argmax()]]
+        (carrier,) = find_carriers(ones[:, :0], ones, peak)
+        stc = writer.head.sources.estimate(mean[:, None], 0.0, 1.0)
+        shown = replace(
+            writer.add(writer.stem(f"mean {name}"), stc, measure.unit),
+            band=measure.band,
+            component=measure.component,
+            condition=condition,
+            method=measure.compared or writer.head.options.method,
+            is_difference=bool(before) or condition in measure.differences,
+        )
+        yield MeanRecord(
+            **vars(shown),
+            name=name,
+            group=group,
+            subjects=len(own),
+            carried_by="" if carrier is None else list(own)[carrier],
+        )
 
 
 def _record_test(
     answer: Answer, corrected: float, factor: float, writer: _Writer
 ) -> TestRecord:
     measure, question, test = answer.measure, answer.question, answer.comparison
-    stem = writer.stem(f"{measure.name} {question.contrast}")
+    stem = writer.stem(measure.mark(f"{measure.name} {question.contrast}"))
     each = (factor * test.clusters["p_value"]).clip(corrected, 1)
     clusters = [record_cluster(answer, i, p, writer.head) for i, p in each.items()]
     factors = [term.column for term in question.terms if term.levels]
@@ -161,7 +193,8 @@ def _record_test(
         smallest_p=test.smallest_p,
         clusters=clusters,
         t=writer.add(f"{stem}_t", test.t, test.statistic),
-        title=question.title(measure),
+        method=measure.compared or writer.head.options.method,
+        title=measure.mark(question.title(measure)),
         finding=clusters[0].finding if clusters else "",
         p_value=test.p_value,
         p_corrected=corrected,

@@ -1,6 +1,6 @@
 """The tests of a run, in sentences for a paper's methods."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..._results.group_records import RegionTestRecord, TestRecord
@@ -85,11 +85,18 @@ def describe_tests(
             f"The same designs were tested on tables of the regions ({names}), and "
             f"corrected over the regions by the largest statistic{holm * (count > 1)}."
         )
-    if len(tests) > 1:
-        yield (
-            f"The maps' p-values were also corrected over all {len(tests)} tests "
-            f"(Holm, 1979), and called significant at {LEVEL:g}."
+    counts = Counter(test.method for test in tests)
+    if max(counts.values()) > 1:
+        own = " and ".join(
+            f"all {count} tests" + f" by {method}" * (len(counts) > 1)
+            for method, count in counts.items()
         )
+        yield (
+            f"The maps' p-values were also corrected over {own} (Holm, 1979), and "
+            f"called significant at {LEVEL:g}."
+        )
+    if len(counts) > 1:
+        yield "Each method was tested by itself, with no correction over the methods."
 
 
 def _by_test(

@@ -114,9 +114,9 @@ def list_questions(
     measure: Measure, values: GroupValues, variables: Variables
 ) -> list[Question]:
     """Return the tests of pairs of conditions and of groups, and those asked for."""
-    plain = [name for name in measure.conditions if name not in measure.differences]
+    plain = measure.plain
     asked = _find_pairs(plain, values.pairs)
-    pairs, singles = asked or _all_pairs(plain), [(c,) for c in measure.conditions]
+    pairs, singles = list_pairs(measure, values), [(c,) for c in measure.conditions]
     questions = []
     if not any({"group", "condition"} & set(names) for names in variables.effects):
         questions += [
@@ -138,6 +138,11 @@ def list_questions(
         else:
             warn(f"There is only one condition, so {':'.join(names)} is not tested.")
     return list(dict.fromkeys(questions))
+
+
+def list_pairs(measure: Measure, values: GroupValues) -> list[tuple[str, ...]]:
+    """Return the pairs of conditions that are compared, the earlier first."""
+    return _find_pairs(measure.plain, values.pairs) or _all_pairs(measure.plain)
 
 
 def _find_pairs(

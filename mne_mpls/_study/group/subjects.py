@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from ..._cohorts.evoked import compute_cohort_evoked_mpls
 from ..._files.spreadsheet import key
+from ..._inverse.yardstick import ELORETA
 from ..._results.estimates import provenance_of, read_estimate
 from ..._results.folder import Folder
 from ..._results.layout import AVERAGES, MAPS
@@ -15,6 +16,7 @@ from ..._sensors.names import listed
 from ..._sources.provenance import Provenance, digest
 from ..._sources.registry import recall
 from ..._sources.sources import Estimate
+from ..._utils.texts import explain, one_line
 from ..._utils.warnings import collect_warnings, warn
 from ..analyses import ErpOptions
 from ..entry import Entry
@@ -46,16 +48,26 @@ class Measure:
     band: str = ""
     component: str = ""
     differences: frozenset[str] = frozenset()  # among the conditions
+    compared: str = ""  # its method, unless that is the run's own
 
     @property
     def name(self) -> str:
         """The band or the named window."""
         return self.band or self.component
 
+    def mark(self, name: str) -> str:
+        """Tell the name of a compared method's result from that of the run's own."""
+        return f"{name} ({self.compared})" if self.compared else name
+
     @property
     def conditions(self) -> list[str]:
         """The conditions, in the order in which they come."""
         return list(dict.fromkeys(one.condition for one in self.maps))
+
+    @property
+    def plain(self) -> list[str]:
+        """The conditions that are no differences of others."""
+        return [name for name in self.conditions if name not in self.differences]
 
     @property
     def is_power(self) -> bool:
@@ -82,11 +94,25 @@ def read_power(
     folder: Folder,
     against_zero: bool = False,
 ) -> GroupValues:
-    """Return the stored maps of each band."""
+    """Return the stored maps of each band, by each method."""
+    measures = []
+    for compared in ("", *folder.settings.options["compare"]):
+        for name, own in _read_maps(entries, folder, compared).items():
+            quantity = "relative " * (own[0][0].unit == "relative") + f"{name} power"
+            quantity = "the change in " * against_zero + quantity
+            measures.append(_gather(quantity, own, compared))
+    return GroupValues(measures, against_zero=against_zero)
+
+
+def _read_maps(
+    entries: Sequence[Entry], folder: Folder, compared: str
+) -> dict[str, list[tuple[MapRecord, SubjectMap]]]:
+    """Return one method's stored maps of each band or window."""
     found, by_time = defaultdict(list), folder.settings.options.get("by_time")
     for entry in entries:
         record, place = folder.record(entry.folder), folder.path / MAPS / entry.folder
-        for described in record.maps:
+        others = [one for one in record.compared if one.method == compared]
+        for described in others if compared else record.maps:
             stc, made = (
                 read_estimate(place, described),
                 provenance_of(described, record),
@@ -101,15 +127,40 @@ def read_power(
                 _read_tables(record, described),
             )
             found[described.measure].append((described, one))
-    measures = []
-    for name, own in found.items():
-        quantity = "relative " * (own[0][0].unit == "relative") + f"{name} power"
-        measures.append(_gather("the change in " * against_zero + quantity, own))
-    return GroupValues(measures, against_zero=against_zero)
+    return found
 
 
 def solve_responses(
     entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions], n_jobs: int
+) -> GroupValues:
+    """Return the subjects' responses by each method. A compared one may fail."""
+    values = _solve_together(entries, folder, head, n_jobs, "")
+    measures, methods = [*values.measures], [*values.methods]
+    entries = [entry for entry in entries if entry.subject not in values.errors]
+    for method in head.options.compare:
+        if method == ELORETA:
+            stored = _read_maps(entries, folder, method).items()
+            measures += [_gather(name_response(n), own, method) for n, own in stored]
+            methods += ["By eLORETA, each subject's own maps were used."] * bool(stored)
+            continue
+        try:
+            other = _solve_together(entries, folder, head, n_jobs, method)
+        except (ValueError, RuntimeError) as error:
+            warn(f"There are no group maps by {method}. {explain(error)}")
+            continue
+        for subject, why in other.errors.items():
+            warn(f"With {method}, {subject} is left out of the group. {one_line(why)}")
+        measures += other.measures
+        methods += [f"By {method}, f{text[1:]}" for text in other.methods]
+    return replace(values, measures=measures, methods=methods)
+
+
+def _solve_together(
+    entries: Sequence[Entry],
+    folder: Folder,
+    head: Head[ErpOptions],
+    n_jobs: int,
+    compared: str,
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
     options, paths = head.options, defaultdict(list)
@@ -118,14 +169,15 @@ def solve_responses(
         paths[entry.subject].append(folder.path / MAPS / entry.folder / AVERAGES)
         record = folder.record(entry.folder)
         records[entry.subject] += [(entry, record, one) for one in record.maps]
-    is_default = options.method == "slasso" and options.model["adaptive"] is not False
+    method = compared or options.method
+    is_default = method == "slasso" and options.model["adaptive"] is not False
     measures, errors = [], dict[str, str]()
     for name, (tmin, tmax) in options.named_windows.items():
         with collect_warnings():  # each recording has had them
             cohort = compute_cohort_evoked_mpls(
                 dict(paths),
                 head.own or head.forward_for,
-                options.method,
+                method,
                 head.noise_cov,
                 tmin=tmin,
                 tmax=tmax,
@@ -147,7 +199,7 @@ def solve_responses(
                 found.append(
                     (one, SubjectMap(entry, one.condition, kept, made, tables))
                 )
-        measures.append(_gather(name_response(name), found))
+        measures.append(_gather(name_response(name), found, compared))
         errors |= cohort.errors
     how = "on one set of sources with a linear inverse" if is_default else "together"
     averaged = ", and their currents were averaged over the window" * (
@@ -184,7 +236,9 @@ def _read_tables(record: RecordingRecord, described: MapRecord) -> Tables:
     return dict(tables)
 
 
-def _gather(quantity: str, found: list[tuple[MapRecord, SubjectMap]]) -> Measure:
+def _gather(
+    quantity: str, found: list[tuple[MapRecord, SubjectMap]], compared: str
+) -> Measure:
     first = found[0][0]
     names = _unify([(own.entry.subject, own.condition) for _, own in found])
     maps = [replace(own, condition=names[own.condition]) for _, own in found]
@@ -192,7 +246,9 @@ def _gather(quantity: str, found: list[tuple[MapRecord, SubjectMap]]) -> Measure
     if repeated := list(dict.fromkeys(s for (s, _), n in counts.items() if n > 1)):
         warn(f"Several maps of one condition were averaged, for {listed(repeated)}.")
     differences = frozenset(one.condition for one, _ in found if one.is_difference)
-    return Measure(quantity, first.unit, maps, first.band, first.component, differences)
+    return Measure(
+        quantity, first.unit, maps, first.band, first.component, differences, compared
+    )
 
 
 def _unify(named: list[tuple[str, str]]) -> dict[str, str]:

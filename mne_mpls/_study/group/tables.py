@@ -48,7 +48,7 @@ def group_tables(group: GroupRecord) -> Files:
     clusters = (row for test in group.tests for row in _cluster_rows(test))
     return {
         name: to_tsv(
-            (*first, *columns, *window),
+            (*first, *columns, *window, "method"),
             (vars(mean) | row for mean in group.means for row in rows(mean)),
         )
         for name, columns, rows in (
@@ -57,10 +57,10 @@ def group_tables(group: GroupRecord) -> Files:
         )
     } | {
         "tests.tsv": to_tsv(
-            (*_TESTS, *window, *_HOW, *when), map(_test_row, group.tests)
+            (*_TESTS, *window, *_HOW, *when, "method"), map(_test_row, group.tests)
         ),
-        "clusters.tsv": to_tsv((*band, *_CLUSTERS, *window, *when), clusters),
-        "values.tsv": to_tsv((*band, *window, *_VALUES), values),
+        "clusters.tsv": to_tsv((*band, *_CLUSTERS, *window, *when, "method"), clusters),
+        "values.tsv": to_tsv((*band, *window, *_VALUES, "method"), values),
     }
 
 
