@@ -9,8 +9,8 @@ from mne.utils import logger
 
 from .._models.currents import Currents, cut
 from .._models.design import Design
-from .._models.model import Model
 from .._models.dipoles import Posterior
+from .._models.model import Model
 from .._models.window import locate_window, solve_window
 from .._sensors.baseline import check_level, find_baseline, find_window, measure_noise
 from .._sensors.channels import Channels, merge_channels

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._utils.arrays import factorise
 from .currents import Currents
+from .dipoles import Posterior
 from .episodes import find_episodes
 from .model import Model
 from .observation import Moments, Observation
-from .dipoles import Posterior
 
 
 def solve_window(

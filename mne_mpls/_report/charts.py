@@ -1,5 +1,6 @@
 """Waveforms, spectra and subjects' values, as Matplotlib draws them for print."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
@@ -8,6 +9,7 @@ from .curves import Curves
 from .dots import COLORS, Dots
 
 _DASHES = ("-", "--", "-.", ":")  # so that lines differ in grey print too
+_LETTERS = 32  # that fit under a plot of dots
 
 
 def draw_channels(ax: Axes, curves: Curves, span: Sequence[float] | None) -> None:
@@ -38,10 +40,13 @@ def draw_dots(ax: Axes, dots: Dots, up_label: str, across_label: str) -> None:
     places, colors, _ = zip(*dots.points, strict=True)
     x, y = zip(*places, strict=True)
     ax.scatter(x, y, 12, colors, zorder=3)
+    most = max(8, _LETTERS // len(dots.across))
     for axis, ticks in ((ax.xaxis, dots.across), (ax.yaxis, dots.up)):
-        axis.set_ticks(
-            [at for at, _ in ticks], [t.replace(", ", "\n") for _, t in ticks]
-        )
+        names = [
+            "\n".join(textwrap.fill(part, most) for part in text.split(", "))
+            for _, text in ticks
+        ]
+        axis.set_ticks([at for at, _ in ticks], names)
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel=across_label, ylabel=up_label)
     ax.spines[["top", "right"]].set_visible(False)
 

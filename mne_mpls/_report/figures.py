@@ -3,8 +3,9 @@
 import io
 import os
 import re
-import textwrap
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum, auto
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from mne.utils import logger
 from tqdm import tqdm
 
 from .._results.folder import locked
@@ -26,11 +28,14 @@ from .._summaries.words import name_place
 from .._utils.texts import printable
 from .._utils.verbosity import shows_progress, use_verbose
 from ..viz import plot_comparison, plot_cortex, plot_glass_brain
+from .changes import draw_changes
 from .charts import draw_channels, draw_conditions, draw_dots
 from .curves import TIME, Curves, peak_curves, region_curves, sensor_curves, span_of
 from .dots import lay_out
 from .findings import LEAST, Finding
-from .scenes import Scene, Shown, join, list_scenes
+from .notes import explain_curves, explain_maps
+from .scenes import Scene, Shown, join, list_changes, list_scenes
+from .sheets import add_note, make_figure, wrap
 from .wording import name_map, name_moment, write_p
 
 Drawing = Callable[[float], Figure]  # from a width in inches
@@ -50,6 +55,26 @@ _GLASS = ("left", "coronal", "axial", "right")
 _CORTEX = ("left", "posterior", "right", "left_medial", "ventral", "right_medial")
 _ENDING = re.compile(r"\.[a-z]{3,4}(\.gz)?(?=[ ,])")  # of a recording's file
 _MOST_CURVES = 3  # peaks of a map whose curves are drawn
+_MOST_FIGURES = 25  # of a group, unless more are asked for
+
+
+class _Rank(IntEnum):
+    """The order in which a group's figures are chosen."""
+
+    CHANGE = auto()
+    FINDING = auto()  # a significant test's first cluster
+    MEANS = auto()  # side by side
+    TEST = auto()  # the rest of a significant one
+    OTHER = auto()
+    COMPARED = auto()  # by another method alone
+    RECORDING = auto()
+
+
+@dataclass(frozen=True)
+class _Listed:
+    title: str
+    draw: Drawing
+    rank: _Rank
 
 
 def draw_figures(
@@ -57,16 +82,17 @@ def draw_figures(
     format: str,
     width: str,
     only: tuple[str, ...],
+    every: bool,
     verbose: bool | str | int | None,
 ) -> list[Path]:
     """Write the figures into the folder, and return their paths."""
     stored = open_stored(results)
     drawings = list(_list_drawings(stored))
-    names = file_names([_ENDING.sub("", title) for title, _ in drawings], most=150)
+    names = file_names([_ENDING.sub("", one.title) for one in drawings], most=150)
     words = [file_names([word])[0].casefold() for word in only]
     chosen = {
-        f"{FIGURES}/{name}.{format}": draw
-        for name, (_, draw) in zip(names, drawings, strict=True)
+        f"{FIGURES}/{name}.{format}": one
+        for name, one in zip(names, drawings, strict=True)
         if all(word in name.casefold() for word in words)
     }
     if not chosen:
@@ -74,43 +100,73 @@ def draw_figures(
             f"No figure's name holds all of `only` ({', '.join(only)}). The figures "
             f"are: {listed(names, 20)}."
         )
+    if not (only or every) and stored.group and stored.group.means:
+        own = [name for name, one in chosen.items() if one.rank < _Rank.RECORDING]
+        first = sorted(own, key=lambda name: chosen[name].rank)[:_MOST_FIGURES]
+        chosen = {name: chosen[name] for name in first}
+        with use_verbose(verbose):
+            logger.info(
+                f"Drawing {len(first)} of the group's {len(own)} figures. Ask for "
+                "others, and for those of single recordings, by name or all at once."
+            )
     is_hidden = not shows_progress(verbose)
     with locked(stored.path), matplotlib.rc_context(_STYLE), use_verbose("warning"):
         ledger = Ledger(stored.path)
         ledger.check(chosen)
-        for name, draw in tqdm(
+        for name, one in tqdm(
             chosen.items(), "Figures", leave=False, disable=is_hidden
         ):
             with io.BytesIO() as file:
-                draw(_WIDTHS_MM[width] / 25.4).savefig(file, format=format, dpi=300)
+                figure = one.draw(_WIDTHS_MM[width] / 25.4)
+                figure.savefig(file, format=format, dpi=300)
                 ledger.write(name, [file.getvalue()])
         ledger.tidy()
     return [stored.path / name for name in chosen]
 
 
-def _list_drawings(stored: Stored) -> Iterator[tuple[str, Drawing]]:
+def _list_drawings(stored: Stored) -> Iterator[_Listed]:
+    for title, changes in list_changes(stored.group).items() if stored.group else ():
+        draw = partial(draw_changes, stored, f"Mean: {title}", changes)
+        yield _Listed(f"Mean {title} comparison", draw, _Rank.CHANGE)
     seen = set()
     for scene in list_scenes(stored, list(stored.recordings())):
-        if scene.kind == "spectra":
+        if scene.kind in ("spectra", "change"):
             continue
+        rank = partial(_rank, stored, scene)
         if len(scene.maps) > 1:
-            yield f"{scene.title} comparison", partial(_comparison, stored, scene)
+            draw = partial(_comparison, stored, scene)
+            best = rank(scene.maps[0], _Rank.MEANS)
+            yield _Listed(f"{scene.title} comparison", draw, best)
+        is_found = bool(scene.finding and scene.finding.found)
         for shown in scene.maps:
             if (shown.folder, shown.described.estimate) in seen:
                 continue
             seen.add((shown.folder, shown.described.estimate))
             title = _name(scene, shown)
-            yield f"{title} glass brain", partial(_map, stored, shown, title, _GLASS)
-            yield f"{title} cortex", partial(_map, stored, shown, title, _CORTEX)
+            own = rank(shown, _Rank.TEST if is_found else _Rank.OTHER)
+            for what, views in (("glass brain", _GLASS), ("cortex", _CORTEX)):
+                draw = partial(_map, stored, shown, title, views)
+                yield _Listed(f"{title} {what}", draw, own)
             if scene.kind == "conditions" and (
                 curves := sensor_curves(shown) or region_curves(shown)
             ):
                 what = "spectra" if curves.is_spectrum else "waveforms"
-                yield f"{title} {what}", partial(_curves, stored, scene, shown, title)
+                draw = partial(_curves, stored, scene, shown, title)
+                yield _Listed(f"{title} {what}", draw, own)
         for i, cluster in enumerate(scene.finding.described if scene.finding else ()):
             if scene.finding and cluster.values:
                 draw = partial(_cluster, stored, scene, scene.finding, cluster)
-                yield f"Test {scene.title} cluster {i + 1}", draw
+                best = _Rank.TEST if i else _Rank.FINDING
+                own = rank(scene.maps[0], best if is_found else _Rank.OTHER)
+                yield _Listed(f"Test {scene.title} cluster {i + 1}", draw, own)
+
+
+def _rank(stored: Stored, scene: Scene, shown: Shown, rank: _Rank) -> _Rank:
+    """Return ``rank`` for a map of the group by the run's own method."""
+    if shown.record:
+        return _Rank.RECORDING
+    method = scene.finding.record.method if scene.finding else shown.described.method
+    return rank if method == stored.settings.options["method"] else _Rank.COMPARED
 
 
 def _name(scene: Scene, shown: Shown) -> str:
@@ -121,12 +177,6 @@ def _name(scene: Scene, shown: Shown) -> str:
         return f"Mean: {described.name}"
     method = shown.label if scene.kind == "methods" else ""
     return join(scene.heading, name_map(described), method)
-
-
-def _figure(width: float, height: float, title: str) -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(textwrap.fill(printable(title), int(15 * width)))
-    return figure
 
 
 def _style(stored: Stored, shown: Shown) -> dict[str, Any]:
@@ -168,7 +218,7 @@ def _map(
     if views is _GLASS and width < 5:
         views = ("sagittal", "coronal", "axial")
     columns = len(views) // rows
-    figure = _figure(
+    figure = make_figure(
         width, rows * ((width - 0.7) / columns + 0.35) + 0.4, _dated(title, shown)
     )
     axes = figure.subplots(rows, columns)
@@ -184,10 +234,10 @@ def _comparison(stored: Stored, scene: Scene, width: float) -> Figure:
         for i, one in enumerate(scene.maps)
     }
     title = _dated(scene.title, first)
-    figure = _figure(width, count * (0.22 * width + 0.4) + 0.3, title)
+    figure = make_figure(width, count * (0.22 * width + 0.4) + 0.3, title)
     axes = figure.subplots(count, 3)
     for ax, one in zip(axes[:, 1], scene.maps, strict=True):
-        ax.set_title(printable(one.label))
+        ax.set_title(wrap(one.label, 0.7 * width))
     plot_comparison(
         maps,
         stored.src,
@@ -196,6 +246,7 @@ def _comparison(stored: Stored, scene: Scene, width: float) -> Figure:
         axes=axes,
         unit=first.described.unit,
     )
+    add_note(figure, explain_maps(scene))
     return figure
 
 
@@ -226,9 +277,11 @@ def _curves(
             panels.append((text, draw))
     columns = 2 if width > 5 and len(panels) > 1 else 1
     rows = max(1, -(-len(panels) // columns))
-    figure = _figure(width, 1.7 * rows + 0.3, title)
+    figure = make_figure(width, 1.7 * rows + 0.3, title)
     for i, (text, draw_on) in enumerate(panels, 1):
         draw_on(figure.add_subplot(rows, columns, i, title=text))
+    if len(panels) > bool(sensors):
+        add_note(figure, explain_curves(shown))
     return figure
 
 
@@ -246,7 +299,7 @@ def _cluster(
         numbers += f", about {round(span[0])} to {round(span[1])} ms"
     is_row = width > 5 and count == 1
     height = 2.2 if is_row else 3.9 if width > 5 else 1.8 * (1 + count)
-    figure = _figure(width, height, f"{verdict} ({numbers})")
+    figure = make_figure(width, height, f"{verdict} ({numbers})")
     if is_row:
         grid = figure.add_gridspec(1, 2, width_ratios=[2, 1])
     else:

@@ -14,6 +14,7 @@ from .wording import name_level, name_map
 _FEWEST = 4  # recordings, among which one can stand out
 _FAR = 3.5  # robust standard deviations, the usual limit for the median's deviation
 _LEAST_RATIO = 2.0  # among recordings that are nearly all alike
+_MISFIT = "the unexplained share"  # of which little is no fault
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Line:
     record: RecordingRecord
     condition: str
     used: str
+    turned_down: str
     left_out: str
     channels: int
     unused: str
@@ -35,6 +37,7 @@ def list_intake(records: list[RecordingRecord]) -> list[Line]:
             record,
             usage.condition,
             _amount(usage.used, usage.unit),
+            _turned_down(record, usage.condition),
             "; ".join(
                 f"{_amount(n, usage.unit)} {why}" for why, n in usage.left_out.items()
             ),
@@ -90,7 +93,7 @@ def find_outliers(
                 measured[f"the map's total{where}"][record.title] = size
             if "explained variance" in one.fit:
                 left = 100 - float(one.fit["explained variance"].rstrip("%"))
-                measured[f"the unexplained share{where}"][record.title] = max(left, 5)
+                measured[_MISFIT + where][record.title] = max(left, 5)
     found = defaultdict(list)
     for name, values in measured.items():
         logs = {title: np.log(value) for title, value in values.items() if value > 0}
@@ -99,9 +102,12 @@ def find_outliers(
         offsets = np.array([*logs.values()]) - np.median([*logs.values()])
         limit = max(_FAR * 1.4826 * np.median(np.abs(offsets)), np.log(_LEAST_RATIO))
         for title, offset in zip(logs, offsets, strict=True):
-            if abs(offset) > limit:
+            is_better = offset < 0 and name.startswith(_MISFIT)
+            if abs(offset) > limit and not is_better:
                 found[title].append(f"{name} is {np.exp(offset):.2g} times the median")
     for mean in group.means if group else ():
+        if mean.method != records[0].maps[0].method:
+            continue
         for record in records if mean.carried_by and not mean.group else ():
             is_in = any(one.label == mean.label for one in record.maps)
             if record.subject == mean.carried_by and (is_in or not has_peers):
@@ -114,6 +120,13 @@ def _has_peers(records: list[RecordingRecord]) -> bool:
     """Tell whether recordings share conditions, which in a file of all they do not."""
     names = [name for one in records for name in {m.condition for m in one.maps}]
     return len(set(names)) < len(names)
+
+
+def _turned_down(record: RecordingRecord, condition: str) -> str:
+    """Return the segments that count for less, which all bands share."""
+    fit = next((one.fit for one in record.maps if one.condition == condition), {})
+    count = fit.get("segments_turned_down")
+    return f"{count} of {fit['segments']} segments" if count else ""
 
 
 def _amount(value: float | None, unit: str) -> str:

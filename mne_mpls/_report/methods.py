@@ -193,11 +193,11 @@ def _estimates(
                 * (not one.band and not options["noise_cov"])
                 + "."
             )
-        elif one.fit:
+        else:
             alike = [c for r in records for c in r.compared if c.method == method]
             yield " ".join(
                 [f"For comparison, the data were also mapped by {NAMES[method]}."]
-                + _steps(alike)
+                + _steps([own for own in alike if own.fit])
             )
     if any(peak.radius for one in maps for peak in one.peaks):
         yield (
@@ -242,6 +242,12 @@ def _rhythms(options: dict[str, Any], maps: list[MapRecord]) -> Iterator[str]:
         f"{span(one.fit['segment_duration'] for one in maps)} s (Welch, 1967), and "
         f"summed over {_and(bands)}."
     )
+    if any(counts := [one.fit.get("segments_turned_down", 0) for one in maps]):
+        total = span(one.fit["segments"] for one in maps)
+        yield (
+            f"Of a recording's {total} segments, {span(counts)} were given less weight "
+            "as artefacts."
+        )
     if options["noise_cov"]:
         yield "A given covariance set the noise's spatial shape."
 

@@ -11,16 +11,24 @@ from .._results.layout import METHODS, REPORT, SIMULATED
 from .._results.ledger import Ledger
 from .._results.results import Results, Stored, open_stored
 from .._summaries.units import UNITS
-from .._summaries.words import PEAK_LEGEND, has_radius, is_clear
+from .._summaries.words import (
+    PEAK_LEGEND,
+    has_radius,
+    is_clear,
+    leading_peak,
+    name_doubt,
+    name_rhythm,
+)
 from ..stats._permutation import LEVEL
 from .anatomy import pack_anatomy
 from .dots import lay_out, lay_out_waves
 from .findings import list_findings
 from .intake import find_outliers, gather_warnings, list_intake
 from .methods import Methods, write_methods
+from .opening import choose_opening
 from .scenes import Recordings, list_scenes
 from .viewer import Viewer
-from .wording import judge, name_map, name_method, name_regions, write_p
+from .wording import is_rated_band, judge, name_map, name_method, name_regions, write_p
 
 _TITLES = dict(rest="Sources of rhythms", induced="Sources of induced power")
 
@@ -73,7 +81,11 @@ def _render(
     helpers = (
         has_radius,
         is_clear,
+        is_rated_band,
         judge,
+        leading_peak,
+        name_doubt,
+        name_rhythm,
         lay_out,
         lay_out_waves,
         name_map,
@@ -83,6 +95,9 @@ def _render(
     )
     environment.globals |= {function.__name__: function for function in helpers}
     records = [record for _, record in recordings]
+    scenes = list_scenes(stored, recordings)
+    maps = [one for record in records for one in record.maps]
+    has_rhythms = any(name_rhythm(peak) for one in maps for peak in one.peaks)
     pieces = environment.get_template("page.html").generate(
         title=_TITLES.get(
             stored.settings.options["command"], "Sources of evoked responses"
@@ -93,6 +108,11 @@ def _render(
         intake=list_intake(records),
         remarks=gather_warnings(records),
         outliers=find_outliers(records, stored.group),
+        opening=choose_opening(scenes, stored.group),
+        has_rhythms=has_rhythms,
+        has_decibels=has_rhythms
+        or any(one.unit == "dB" for one in maps)
+        or any(one.finding and one.finding.record.scale == "log" for one in scenes),
         group=stored.group,
         findings=list_findings(stored),
         level=LEVEL,
@@ -100,7 +120,7 @@ def _render(
         legend=PEAK_LEGEND,
         methods=methods,
         anatomy=pack_anatomy(stored),
-        viewer=Viewer(stored.settings, list_scenes(stored, recordings), n_jobs),
+        viewer=Viewer(stored, scenes, n_jobs),
     )
     # File names may hold bytes that are no text.
     return (piece.encode(errors="replace") for piece in pieces)

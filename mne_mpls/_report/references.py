@@ -76,6 +76,10 @@ REFERENCES = {
         "and sign constraints with modified Newton-Raphson algorithms: application to "
         "EEG source imaging."
     ),
+    "Wipf & Nagarajan, 2009": (
+        "Wipf D, Nagarajan S (2009). A unified Bayesian framework for MEG/EEG source "
+        "imaging. NeuroImage 44(3), 947–966."
+    ),
     "Welch, 1967": (
         "Welch PD (1967). The use of fast Fourier transform for the estimation of "
         "power spectra. IEEE Transactions on Audio and Electroacoustics 15(2), 70–73. "

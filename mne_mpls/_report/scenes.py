@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from .._results.group_records import GroupRecord
+from .._results.group_records import ClusterRecord, GroupRecord, MeanRecord
 from .._results.layout import GROUP
 from .._results.records import MapRecord, RecordingRecord
 from .._results.results import Stored
@@ -25,6 +25,7 @@ class Shown:
     described: MapRecord
     record: RecordingRecord | None = None  # a map of the group has none
     is_muted: bool = False  # as a test that is not significant is
+    cluster: ClusterRecord | None = None  # of a test, which is shown at its peak
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Scene:
     heading: str
     title: str
     maps: list[Shown]
-    kind: Literal["conditions", "methods", "spectra", "test"] = "conditions"
+    kind: Literal["conditions", "methods", "spectra", "change", "test"] = "conditions"
     finding: Finding | None = None
 
 
@@ -45,7 +46,8 @@ def list_scenes(stored: Stored, recordings: Recordings) -> list[Scene]:
         verdict = one.shown.unit + (
             " where significant" if one.found else ", not significant"
         )
-        shown = Shown(verdict, stored.path / GROUP, one.shown, is_muted=not one.found)
+        best = next(iter(one.found), None)
+        shown = Shown(verdict, stored.path / GROUP, one.shown, None, not best, best)
         scenes.append(Scene("Tests", one.title, [shown], "test", one))
     owners: dict[str, Recordings] = defaultdict(list)
     for folder, record in recordings:
@@ -60,18 +62,47 @@ def join(*names: str) -> str:
     return ", ".join(dict.fromkeys(filter(None, names)))
 
 
+def name_group(mean: MeanRecord) -> str:
+    """Say whose mean a map is."""
+    return f"{name_level(mean.group, 'group') or 'all subjects'} (n = {mean.subjects})"
+
+
+def list_changes(group: GroupRecord) -> dict[str, dict[str, list[MeanRecord]]]:
+    """Return the groups' changes, or else all subjects', by title and by method."""
+    changes = defaultdict[str, dict[str, list[MeanRecord]]](lambda: defaultdict(list))
+    has_groups = any(one.group for one in group.changes)
+    for one in group.changes:
+        if one.group or not has_groups:
+            changes[join(one.measure, one.condition)][one.method].append(one)
+    return changes
+
+
 def _of_means(group: GroupRecord, folder: Path) -> Iterator[Scene]:
-    together: dict[tuple[str, str], list[Shown]] = defaultdict(list)
+    together: dict[str, list[Shown]] = defaultdict(list)
+    methods: dict[str, list[Shown]] = defaultdict(list)
+
+    def mark(method: str) -> str:
+        return f" ({method})" * (method != group.means[0].method)
+
     for mean in group.means:
         condition = name_level(mean.condition)
         if mean.group:
-            key = mean.measure, join(condition, "by group")
-            name = name_level(mean.group, "group")
+            key, name = join(mean.measure, condition, "by group"), name_group(mean)
         else:
-            key, name = (mean.measure, "all subjects"), condition or "all subjects"
-        together[key].append(Shown(f"{name} (n = {mean.subjects})", folder, mean))
+            key = join(mean.measure, "all subjects")
+            name = f"{condition or 'all subjects'} (n = {mean.subjects})"
+            own = Shown(f"{name_method(mean)} (n = {mean.subjects})", folder, mean)
+            methods[join(mean.measure, condition, "by method")].append(own)
+        together[key + mark(mean.method)].append(Shown(name, folder, mean))
     for key, maps in together.items():
-        yield Scene("Means", f"Mean: {join(*key)}", maps)
+        yield Scene("Means", f"Mean: {key}", maps)
+    for key, maps in methods.items():
+        if len(maps) > 1:
+            yield Scene("Means", f"Mean: {key}", maps, "methods")
+    for key, changes in list_changes(group).items():
+        for method, means in changes.items():
+            maps = [Shown(name_group(one), folder, one) for one in means]
+            yield Scene("Changes", f"Mean: {key}{mark(method)}", maps, "change")
 
 
 def _of_owner(owner: str, recordings: Recordings) -> Iterator[Scene]:

@@ -7,12 +7,13 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from .._inverse.parallel import run
 from .._results.estimates import read_estimate
 from .._results.layout import Settings
+from .._results.results import Stored
 from .._summaries.units import unit_of
+from .._summaries.words import leading_peak
 from .curves import (
     FREQUENCY,
     TIME,
@@ -23,6 +24,7 @@ from .curves import (
     span_of,
 )
 from .findings import LEAST
+from .notes import explain_curves, explain_maps, judge_difference
 from .packing import Scale, pack_matrix
 from .scenes import Scene, Shown
 from .wording import judge
@@ -32,22 +34,21 @@ Block = dict[str, Any]  # as JSON in the page
 _LETTERS = 8e6  # for all maps and curves, which keeps any page near 12 MB
 _MOST_FRAMES, _FEWEST_FRAMES, _MOST_POINTS = 96, 24, 400
 _BATCH = 32  # headings that a worker takes at once
-_NOTICED = 0.1  # the error of a simplified map that the reader is told of
 _HEAD_CENTRE = np.array([0.0, -18.0, 5.0])  # MNI, mm
 
 
 class Viewer:
     """Packs the scenes' data. Those under different headings share none."""
 
-    def __init__(self, settings: Settings, scenes: list[Scene], n_jobs: int) -> None:
-        self._settings, self._scenes, self._n_jobs = settings, scenes, n_jobs
+    def __init__(self, stored: Stored, scenes: list[Scene], n_jobs: int) -> None:
+        self._stored, self._scenes, self._n_jobs = stored, scenes, n_jobs
         self.described: list[Block] = []  # the scenes, once ``blocks`` has ended
 
     def blocks(self) -> Iterator[tuple[str, Block]]:
         """Yield the data with their names, a heading at a time."""
         parts = [list(own) for _, own in groupby(self._scenes, attrgetter("heading"))]
         maps = {_key(one) for scene in self._scenes for one in scene.maps}
-        shared = self._settings, _LETTERS / len(maps)
+        shared = self._stored.settings, _LETTERS / len(maps)
         for described, blocks in run(
             _pack_parts,
             shared,
@@ -58,6 +59,13 @@ class Viewer:
         ):
             self.described += described
             yield from blocks.items()
+        findings = [one.finding for one in self._scenes if one.finding]
+        group = self._stored.group
+        is_one_person = group is not None and group.relabelled == "trials"
+        for scene, own in zip(self._scenes, self.described, strict=True):
+            if "minus" in (last := own["panels"][-1]):
+                is_tested = not scene.maps[0].record or is_one_person
+                last["verdict"] = judge_difference(scene, findings * is_tested)
 
 
 def _pack_parts(
@@ -103,6 +111,7 @@ class _Packer:
             title=scene.title,
             key=scene.finding.key if scene.finding else "",
             panels=panels,
+            note=explain_maps(scene),
             slider=_slider(axes, scene.kind == "spectra"),
             isSpectrum=scene.kind == "spectra",
             isMean=scene.maps[0].described.unit == "dB",
@@ -128,31 +137,34 @@ class _Packer:
         values, x = factor * stc.data, stc.times * (1 if is_spectrum else 1000)
         self._axes[str(self._ids[_key(shown)])] = x = x.round(3)
         peak, moment = np.unravel_index(np.abs(values).argmax(), values.shape)
-        if described.peaks:
-            peak = np.intp(described.peaks[0].index)
-            moment = np.abs(values[peak]).argmax()
+        time = None
+        if shown.cluster:
+            time = shown.cluster.peak_time
+        elif described.peaks:
+            lead = leading_peak(described.peaks)
+            peak, time = np.intp(lead.index), lead.time
+        if time is not None:
+            moment = np.abs(stc.times - time).argmin()
         most = _MOST_FRAMES if self._budget > 1e5 or is_spectrum else _FEWEST_FRAMES
         frames = np.union1d(_spread(len(x), most), [moment])
-        highest = float(np.abs(values).max())
-        if described.unit == "dB":  # whose mean the page takes from the frames
-            frames = _spread(len(x), most)
-            values = uniform_filter1d(values, -(-len(x) // len(frames)), mode="reflect")
         scale: Scale = "log" if is_spectrum else "root"
-        packed, lost = pack_matrix(
-            values[:, frames], x[frames], scale, self._budget / 2
-        )
-        caveat = "Simplified to keep this page small; its file is exact."
+        pack = partial(pack_matrix, scale=scale, budget=self._budget / 2)
+        mean = None
+        if len(x) > 1 and not is_spectrum:
+            mean = pack(values.mean(axis=1)[:, None], np.zeros(1), kept=_spread(1, 1))
         return self._curves_of(shown) | dict(
-            values=packed,
+            values=pack(values, x, kept=frames),
+            mean=mean,
             unit=unit,
-            highest=highest,
+            highest=float(np.abs(values).max()),
             isSigned=bool((values < 0).any()) or described.unit in ("t", "dB"),
             isLog=is_spectrum,
             peak=int(peak),
+            place=shown.cluster and shown.cluster.mni,  # which then stands for it
             moment=float(x[moment]),
             span=span_of(self._settings, described),
             verdict="" if described.unit in LEAST else judge(described),
-            caveat=caveat * (lost > _NOTICED),
+            regionNote=explain_curves(shown),
         )
 
     def _curves_of(self, shown: Shown) -> Block:
@@ -187,12 +199,9 @@ class _Packer:
             return None
         kept = _spread(len(curves.x), _MOST_POINTS)
         scale: Scale = "log" if curves.is_spectrum else "plain"
-        packed = pack_matrix(
-            curves.values[:, kept], curves.x[kept], scale, self._budget / 5
-        )
         return dict(
             names=curves.names,
-            values=packed[0],
+            values=pack_matrix(curves.values, curves.x, scale, self._budget / 5, kept),
             axis=curves.axis,
             unit=curves.unit,
             isLog=curves.is_spectrum,

@@ -6,7 +6,16 @@ from .._inverse.yardstick import ELORETA
 from .._models.table import NAMES
 from .._results.records import MapRecord
 from .._summaries.peaks import Peak
-from .._summaries.words import chance_of, has_radius, is_clear, name_place
+from .._summaries.units import UNITS
+from .._summaries.words import (
+    chance_of,
+    has_radius,
+    is_clear,
+    lacks_rhythm,
+    leading_peak,
+    name_place,
+    name_rhythm,
+)
 
 _NEARLY = 0.85  # of a map's maximum
 _DOUBTFUL = 0.1  # a region with less chance than this is not worth naming
@@ -57,14 +66,22 @@ def name_moment(described: MapRecord) -> str:
     )
 
 
+def is_rated_band(described: MapRecord) -> bool:
+    """Tell whether a map's peaks were held against its band's background."""
+    return "segments" in described.fit  # which earlier releases did not record
+
+
 def judge(described: MapRecord) -> str:
-    """Say where a map's strongest source is, or that it has no clear one."""
+    """Say where a map's strongest clear source is, or that it has none."""
     if not described.peaks:
         return ""
-    peak = described.peaks[0]
+    if is_rated_band(described) and lacks_rhythm(described.peaks):
+        return "No rhythm rises above the background, which is all that the map shows."
+    peak = leading_peak(described.peaks)
     place = name_regions(described, peak) or name_place(peak)
-    if described.unit == "dB":
-        return f"Furthest from zero in {place}: {peak.value:+.1f} dB."
+    if described.unit == "dB" or peak.value < 0:
+        factor, unit = UNITS.get(described.unit, (1.0, described.unit))
+        return f"Furthest from zero in {place}: {factor * peak.value:+.3g} {unit}."
     if described.window and described.unit == "current":
         place += f", {name_moment(described)}"
     if peak.probability is None:
@@ -72,7 +89,11 @@ def judge(described: MapRecord) -> str:
     if not is_clear(peak):
         return f"No clear source. The map is largest in {place}."
     within = f", within {peak.radius:.0f} mm" if has_radius(peak) else ""
-    return f"Strongest in {place}{within}; {chance_of(peak)} to be real."
+    parts = [place + within, name_rhythm(peak), f"{chance_of(peak)} to be real"]
+    where = "; ".join(filter(None, parts))
+    if peak is described.peaks[0]:
+        return f"Strongest in {where}."
+    return f"The largest peak is doubtful. The strongest clear one is in {where}."
 
 
 def span(values: Iterable[float]) -> str:

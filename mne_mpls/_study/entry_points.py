@@ -192,6 +192,12 @@ class _FigureOptions:
         "condition, mean, cluster, comparison or cortex.",
         metavar="WORD",
     )
+    every: bool = option(
+        False,
+        "Draw every figure, also those of single recordings. By default a study with "
+        "a group gets the group's, and at most 25.",
+        "--all",
+    )
 
 
 @takes(_FigureOptions)

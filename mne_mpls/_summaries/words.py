@@ -1,5 +1,6 @@
 """Peaks and fits in plain words, for pictures and reports."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .fit import FitMPLS
@@ -14,14 +15,37 @@ _SURE = 0.9  # the chance from which a region is named alone, as a radius has it
 _WIDEST_MM = 100.0  # a larger radius holds most of the brain, and places nothing
 
 
-def describe(peak: Peak) -> str:
-    """Describe a peak by its region or place, and by how sure it is."""
+def describe(peak: Peak, is_band: bool = False) -> str:
+    """Describe a peak by its region or place, its rhythm, and how sure it is."""
     if peak.probability is None:
         return name_place(peak)
     if not is_clear(peak):
-        return f"{name_place(peak)}: no clear source"
+        return f"{name_place(peak)}: {name_doubt(peak, is_band)}"
     within = f", within {peak.radius:.0f} mm" if has_radius(peak) else ""
-    return f"{name_likely(peak)}{within}; {chance_of(peak)} to be real"
+    parts = [name_likely(peak) + within, name_rhythm(peak)]
+    return "; ".join(filter(None, [*parts, f"{chance_of(peak)} to be real"]))
+
+
+def name_rhythm(peak: Peak) -> str:
+    """Return a clear peak's frequency and its rise above the background, if known."""
+    if peak.frequency is None or peak.rise is None or not is_clear(peak):
+        return ""
+    return f"{peak.frequency:.1f} Hz, {peak.rise:z.1f} dB above the background"
+
+
+def name_doubt(peak: Peak, is_band: bool) -> str:
+    """Say why a peak is not clear."""
+    return "no rhythm" if is_band and lacks_rhythm([peak]) else "no clear source"
+
+
+def lacks_rhythm(peaks: Sequence[Peak]) -> bool:
+    """Tell whether all of a band's peaks are those of its background."""
+    return {(peak.probability, peak.frequency) for peak in peaks} == {(0, None)}
+
+
+def leading_peak(peaks: Sequence[Peak]) -> Peak:
+    """Return the strongest peak that is clear, or else the strongest."""
+    return next(filter(is_clear, peaks), peaks[0])
 
 
 def name_likely(peak: Peak) -> str:

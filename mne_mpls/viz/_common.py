@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from .._sources.sources import Estimate, Sources
 from .._summaries.snapshot import snapshot_to_show
-from .._summaries.units import unit_of
+from .._summaries.units import SQUARED, find_unit, unit_of
 from .._utils.checks import check_number, check_option
 
 AxesLike = Axes | Sequence[Axes] | np.ndarray  # as plt.subplots returns them
@@ -26,6 +26,7 @@ class Colors:
     scale: ScalarMappable
     label: str
     floor: float  # smaller magnitudes are not painted
+    is_power: bool
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """Return RGBA colours, transparent below the threshold."""
@@ -54,7 +55,11 @@ def make_colors(
     norm = Normalize(-top if signed else 0.0, top)
     scale = ScalarMappable(norm, cmap or ("RdBu_r" if signed else "YlOrRd"))
     return Colors(
-        values, scale, label, top * check_number("threshold", threshold, most=1)
+        values,
+        scale,
+        label,
+        top * check_number("threshold", threshold, most=1),
+        (unit or find_unit(stc)) in SQUARED,
     )
 
 
@@ -102,7 +107,9 @@ def finish(axes: list[Axes], colors: Colors, colorbar: bool, title: str | None) 
         middle.text(0.5, 0.5, "Empty map", ha="center", transform=middle.transAxes)
 
 
-def mark_sides(ax: Axes, sides: str) -> None:
-    """Write the anatomical directions of the picture's left and right."""
+def mark_sides(ax: Axes, sides: str, whose: str = "") -> None:
+    """Write the directions of the picture's left and right, and the side it shows."""
+    if whose:
+        ax.text(0.02, 0.02, whose, color="0.3", transform=ax.transAxes)
     for x, align, letter in zip((0.08, 0.92), ("left", "right"), sides, strict=True):
         ax.text(x, 1, letter, ha=align, va="top", color="0.3", transform=ax.transAxes)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pyvista
 
 Surface = Literal["inflated", "pial", "white"]
+_HALVES: dict[tuple[str, ...], str] = {("lh",): "Left", ("rh",): "Right"}
 
 
 class _Keywords(TypedDict, total=False):
@@ -146,7 +147,7 @@ def plot_cortex(
         _regions.Mark(
             rank,
             re.sub(
-                "[,;:] (?![-\\d]+[,)])", "\n    ", describe(peak)
+                "[,;:] (?![-\\d]+[,)])", "\n    ", describe(peak, colors.is_power)
             ),  # a view is narrow
             *nearest_vertex(meshes, cortex.positions[rows[peak.index]]),
         )
@@ -163,7 +164,7 @@ def plot_cortex(
         _render.draw_with_matplotlib(panels, meshes, cameras)
     for ax, camera in zip(panels, cameras, strict=True):
         ax.set_axis_off()
-        mark_sides(ax, camera.sides)
+        mark_sides(ax, camera.sides, _HALVES.get(camera.hemis, ""))
     if borders:
         _regions.draw_outlines(panels, meshes, cameras, borders)
     _regions.name_peaks(panels, meshes, cameras, marks)

@@ -14,6 +14,7 @@ from .._sensors.wiring import sensor_positions, wire
 from .._sources.sources import ForwardLike, as_forward
 from .._summaries.fit import FitMPLS
 from .._utils.checks import check_array, check_type
+from ._common import mark_sides
 
 
 def plot_fit(fit: FitMPLS, fwd: ForwardLike, *, time: float | None = None) -> Figure:
@@ -73,6 +74,7 @@ def plot_fit(fit: FitMPLS, fwd: ForwardLike, *, time: float | None = None) -> Fi
                 contours=0,
                 show=False,
             )
+            mark_sides(ax, "LR")
             is_fit = name == "Fitted"
             ax.set_title(
                 f"Fitted ({fit.explained_variance:.0%} explained)" if is_fit else name

@@ -36,6 +36,7 @@ _VIEWS = {
     "left": ("l", [1, 2], "AP"),
     "right": ("r", [1, 2], "PA"),
 }
+_HALVES = dict(sagittal="Both sides", left="Left", right="Right")
 _LIMITS = np.array([[-80, 80], [-114, 82], [-76, 88]])  # mm
 _FULL_INCHES = 2.2  # a narrower view gets finer lines
 _FADE = 0.1  # of the colour scale
@@ -115,7 +116,10 @@ def plot_glass_brain(
         _mark(ax, view, marked)
     finish(panels, colors, colorbar, title)
     if marked:
-        lines = [f"{rank}  {describe(peak)}" for rank, peak in enumerate(marked, 1)]
+        lines = [
+            f"{rank}  {describe(peak, colors.is_power)}"
+            for rank, peak in enumerate(marked, 1)
+        ]
         add_caption(panels[(len(panels) - 1) // 2], lines)
     return figure
 
@@ -144,7 +148,7 @@ def _draw(ax: Axes, view: str, points: np.ndarray, colors: Colors) -> None:
         xlim=limits[0][:: -1 if view == "left" else 1], ylim=limits[1], aspect="equal"
     )
     ax.set_axis_off()
-    mark_sides(ax, sides)
+    mark_sides(ax, sides, _HALVES.get(view, ""))
 
 
 @cache

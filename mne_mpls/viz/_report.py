@@ -19,7 +19,9 @@ from .._summaries.words import (
     describe_fit,
     has_radius,
     is_clear,
+    name_doubt,
     name_likely,
+    name_rhythm,
 )
 from .._utils.checks import check_type
 from ._diagnostics import plot_fit
@@ -70,7 +72,9 @@ def add_to_report(
         plt.close(figure)
     legend = Markup("<p>{}</p>").format(PEAK_LEGEND) * bool(peaks)
     report.add_html(
-        str(peak_table(peaks, *unit_of(stc, None)) + legend), "Peaks", **place
+        str(peak_table(peaks, *unit_of(stc, None), "band" in fit.settings) + legend),
+        "Peaks",
+        **place,
     )
     report.add_html(str(fit_table(describe_fit(fit))), "Settings", **place)
 
@@ -100,13 +104,16 @@ def fit_table(described: Mapping[str, Any]) -> Markup:
     return table(("Setting", "Value"), rows.items())
 
 
-def peak_table(peaks: Sequence[Peak], factor: float, unit: str) -> Markup:
+def peak_table(
+    peaks: Sequence[Peak], factor: float, unit: str, is_band: bool = False
+) -> Markup:
     """Return the table of the strongest peaks, with ``factor`` to their unit."""
     if not peaks:
         return Markup("<p>The map is empty.</p>")
     header = ["Region", "x (MNI, mm)", "y", "z", unit]
     header += ["Radius (mm)", "Chance to be real"] * (peaks[0].radius is not None)
-    return table(header, (_row(peak, factor) for peak in peaks[:_MOST_PEAKS]))
+    header += ["Rhythm"] * is_band
+    return table(header, (_row(peak, factor, is_band) for peak in peaks[:_MOST_PEAKS]))
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> Markup:
@@ -125,7 +132,7 @@ def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> Markup:
     )
 
 
-def _row(peak: Peak, factor: float) -> list[str]:
+def _row(peak: Peak, factor: float, is_band: bool) -> list[str]:
     row = [
         name_likely(peak) if peak.region else "",
         *(f"{x:z.0f}" for x in peak.mni),
@@ -135,6 +142,6 @@ def _row(peak: Peak, factor: float) -> list[str]:
         chance = f"{min(peak.probability, 0.99):.0%}"
         row += [
             f"{peak.radius:.0f}" if has_radius(peak) else "",
-            chance if is_clear(peak) else f"no clear source ({chance})",
+            chance if is_clear(peak) else f"{name_doubt(peak, is_band)} ({chance})",
         ]
-    return row
+    return row + [name_rhythm(peak)] * is_band

@@ -104,15 +104,16 @@ function fill(context, view, left, top, rgbAt) {
   context.putImageData(image, left, top);
 }
 
-// Name the directions that lie left and right in a picture.
-function markSides(context, right, left, top, size, fontSize) {
+// Name the directions that lie left and right in a picture, and the side that it shows.
+function markSides(context, right, left, top, size, fontSize, whose = "") {
   const pair = Math.abs(right[0]) >= Math.abs(right[1]) ? [..."LR"] : [..."PA"];
   if (right[Number(pair[0] === "P")] < 0) pair.reverse();
   Object.assign(context, { font: `${fontSize}px ${FONT}`, fillStyle: "#555", textAlign: "center" });
   pair.forEach((letter, side) => context.fillText(letter, left + size * (0.06 + 0.88 * side), top + 1.3 * fontSize));
+  context.fillText(whose, left + size / 2, top + 1.3 * fontSize);
 }
 
-function drawCortex(canvas, anatomy, view, levels, paint, vertex) {
+function drawCortex(canvas, anatomy, view, levels, paint, vertex, side) {
   const context = canvas.getContext("2d");
   const values = Float32Array.from(anatomy.nearest, (source) => (source ? levels[source - 1] : 0));
   fill(context, view, 0, 0, (data, pixel) => {
@@ -121,9 +122,15 @@ function drawCortex(canvas, anatomy, view, levels, paint, vertex) {
     const light = 0.55 + 0.45 * view.blend(view.light, pixel);
     for (let i = 0; i < 3; i++) data[4 * pixel + i] = light * (rgb ? rgb[i] : grey);
   });
-  markSides(context, view.axes[0], 0, 0, view.size, 22);
+  const isFromSide = Math.abs(view.axes[0][0]) < Math.abs(view.axes[0][1]);
+  const both = isFromSide ? `From the ${view.axes[0][1] > 0 ? "right" : "left"}` : "";
+  markSides(context, view.axes[0], 0, 0, view.size, 22, { 0: "Left hemisphere", 1: "Right hemisphere" }[side] ?? both);
+  if (isInSight(view, vertex)) ring(context, view.seen[3 * vertex], view.seen[3 * vertex + 1], 7);
+}
+
+function isInSight(view, vertex) {
   const [x, y, z] = view.seen.subarray(3 * vertex, 3 * vertex + 3);
-  if (Math.abs(view.depth[Math.round(y) * view.size + Math.round(x)] - z) < 8) ring(context, x, y, 7);
+  return Math.abs(view.depth[Math.round(y) * view.size + Math.round(x)] - z) < 8;
 }
 
 function ring(context, x, y, radius) {
@@ -152,7 +159,7 @@ function drawGlass(canvas, anatomy, levels, paint) {
       context.arc(i * GLASS + x, y, view.zoom * anatomy.radius, 0, 2 * Math.PI);
       context.fill();
     }
-    markSides(context, view.axes[0], i * GLASS, 0, GLASS, 20);
+    markSides(context, view.axes[0], i * GLASS, 0, GLASS, 20, i ? "" : "Both sides");
   });
 }
 
@@ -185,6 +192,7 @@ function drawSlice(canvas, anatomy, axis, place, levels, paint) {
   context.fillRect(0, ((corner[up] - place[up]) / 2) * zoom, size, 1);
   Object.assign(context, { font: `16px ${FONT}`, fillStyle: "#fff", textAlign: "center" });
   [...(axis ? "LR" : "PA")].forEach((letter, i) => context.fillText(letter, size * (0.06 + 0.88 * i), 22));
+  if (!axis) context.fillText(["Left", "Midline", "Right"][1 + Math.sign(place[0])], size / 2, 22);
   return toMm;
 }
 

@@ -64,6 +64,8 @@ function drawCurves(canvas, lines, { axis, unit, isLog, span, cursor }) {
   return (offset) => x0 + ((offset - left) / (width - left - margin)) * (x1 - x0);
 }
 
+const scalpColour = (level) => colour(level).map((part) => 255 + Math.min(1, 6 * Math.abs(level)) * (part - 255));
+
 // The scalp from above, nose up. Places are within the unit circle.
 function drawScalp(canvas, places, values, top) {
   const [context, size] = prepare(canvas, canvas.clientWidth || 150);
@@ -77,9 +79,7 @@ function drawScalp(canvas, places, values, top) {
       const weight = place ? ((x - place[0]) ** 2 + (y - place[1]) ** 2 + 0.6 / places.length) ** -3 : 0;
       [sum, total] = [sum + weight * values[i], total + weight];
     });
-    const level = sum / total / top || 0;
-    const strength = Math.min(1, 6 * Math.abs(level));
-    image.data.set([...colour(level).map((part) => 255 + strength * (part - 255)), 255], 4 * cell);
+    image.data.set([...scalpColour(sum / total / top || 0), 255], 4 * cell);
   }
   small.getContext("2d").putImageData(image, 0, 0);
   context.translate(size / 2, size / 2);
@@ -94,6 +94,8 @@ function drawScalp(canvas, places, values, top) {
   context.stroke();
   context.fillStyle = "#000";
   for (const [x, y] of places.filter(Boolean)) context.fillRect(radius * x - 0.8, -radius * y - 0.8, 1.6, 1.6);
+  context.textAlign = "center";
+  [..."LR"].forEach((letter, side) => context.fillText(letter, (2 * side - 1) * 0.42 * size, -0.36 * size));
 }
 
 function drawBar(canvas, { top, unit, isSigned }, paint) {
@@ -104,6 +106,6 @@ function drawBar(canvas, { top, unit, isSigned }, paint) {
     context.fillRect(x, 2, 1.5, 14);
   }
   Object.assign(context, { fillStyle: "#333", textAlign: "center" }).fillText(unit, width / 2, 47);
-  for (const value of ticks(low * top, top, 6))
+  for (const value of ticks(low * top, top, width / 55))
     context.fillText(exact(value), margin + ((value / top - low) / (1 - low)) * (width - 2 * margin), 31);
 }

@@ -3,6 +3,8 @@ const $ = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 const exact = (value) => String(Number(value.toPrecision(6))).replace("-", "−");
 const number = (value) => exact(Number(value.toPrecision(2)));
+// A file's value to three digits, or one that the page holds only roughly.
+const stated = (value, isExact) => (isExact ? exact(Number(value.toPrecision(3))) : `≈ ${number(value)}`);
 const FONT = "system-ui, sans-serif";
 // ColorBrewer's YlOrRd and Blues, and Okabe and Ito's lines: safe for the colour-blind.
 const WARM = [[255, 237, 160], [254, 178, 76], [252, 78, 42], [189, 0, 38], [110, 0, 32]];
@@ -15,25 +17,42 @@ async function unpack(text, Type = Uint8Array) {
   return new Type(await new Response(stream).arrayBuffer());
 }
 
+// Return each value's place among the numbers of three digits.
+function joinBytes(bytes) {
+  const count = bytes.length / 2;
+  return Int16Array.from({ length: count }, (_, i) => (bytes[i] & 255) + 256 * bytes[count + i]);
+}
+
 // A matrix whose columns lie at the places x. Between them it is interpolated.
 async function unpackMatrix(packed) {
   const { rows, x, step, offset, scale } = packed;
-  const codes = await unpack(packed.codes, Int8Array);
+  const isExact = scale === "digits";
+  const bytes = await unpack(packed.codes, Int8Array);
+  const codes = isExact ? joinBytes(bytes) : bytes;
   const courses = packed.courses && (await unpack(packed.courses, Float32Array));
   const width = codes.length / rows;
   if (!courses) for (let i = 0; i < codes.length; i++) if (i % width) codes[i] += codes[i - 1];
   const expand = { root: (v) => v * Math.abs(v), log: (v) => 10 ** v, plain: (v) => v }[scale];
   function cell(row, column) {
-    if (!courses) return expand(offset + step * codes[row * width + column]);
-    let sum = 0;
-    for (let k = 0; k < width; k++) sum += codes[row * width + k] * courses[k * x.length + column];
-    return expand(offset + sum);
+    if (courses) {
+      let sum = 0;
+      for (let k = 0; k < width; k++) sum += codes[row * width + k] * courses[k * x.length + column];
+      return expand(offset + sum);
+    }
+    const code = codes[row * width + column];
+    if (!isExact) return expand(offset + step * code);
+    return Math.sign(code) * (100 + (Math.abs(code) % 900)) * 10 ** (Math.floor(Math.abs(code) / 900) + offset - 2);
   }
+  const columnAt = (place) => x.findIndex((one) => Math.abs(one - place) < 0.005);
   return {
     rows,
     x,
+    isExact,
+    isExactAt: (place) => isExact && columnAt(place) >= 0,
+    covers: (place) => place > x[0] - 0.005 && place < x.at(-1) + 0.005,
     row: (row) => x.map((_, column) => cell(row, column)),
-    at(place) {
+    at(wanted) {
+      const place = x[columnAt(wanted)] ?? wanted;
       const high = clamp(x.findLastIndex((one) => one < place) + 1, 0, x.length - 1);
       const low = Math.max(high - 1, 0);
       const share = high > low ? clamp((place - x[low]) / (x[high] - x[low]), 0, 1) : 1;
@@ -51,7 +70,8 @@ function load(id) {
   if (!id) return null;
   if (!opened.has(id)) {
     const block = JSON.parse($(id).textContent);
-    opened.set(id, unpackMatrix(block.values).then((values) => ({ ...block, values })));
+    const matrices = Promise.all([block.values, block.mean].map((one) => one && unpackMatrix(one)));
+    opened.set(id, matrices.then(([values, mean]) => ({ ...block, values, mean })));
   }
   return opened.get(id);
 }
