@@ -53,7 +53,10 @@ def explain(error: Exception, command: click.Command) -> str:
 
 def tell_results(results: "mne_mpls.Results") -> int:
     """Print each map's peak, if the maps are few, and return the exit status."""
-    peaks = results.peaks.query("rank == 1")
+    peaks = results.peaks
+    # Each map's strongest clear peak, or else its strongest.
+    is_clear, maps = ~(peaks["probability"] < 0.5), (peaks["rank"] == 1).cumsum()
+    peaks = peaks.loc[is_clear.groupby(maps).idxmax()]
     naming = ["recording", "subject", "band", "component", "condition", "method"]
     names = [
         name
@@ -64,7 +67,9 @@ def tell_results(results: "mne_mpls.Results") -> int:
         title = ", ".join(dict.fromkeys(filter(None, (peak[n] for n in names))))
         place = "MNI ({x:z.0f}, {y:z.0f}, {z:z.0f})".format_map(peak)
         where = " at ".join(filter(None, [peak["region"], place]))
-        if peak["probability"] < 0.5:
+        if peak["probability"] == 0 and math.isnan(peak.get("frequency", 0)):
+            where = "no rhythm above the background"
+        elif peak["probability"] < 0.5:
             where = f"no clear source (the map is largest in {where})"
         elif peak["radius"] > 0:
             where += f", within {peak['radius']:.0f} mm"
