@@ -15,10 +15,11 @@ from .scenes import name_group
 from .sheets import add_note, make_figure, wrap
 from .wording import name_method
 
-_VIEWS = ("frontal", "left", "right", "posterior")
+# The paper's four, and those without which a change at the midline would be hidden.
+_VIEWS = ("frontal", "left", "right", "posterior", "left_medial", "right_medial")
 _COLORS = matplotlib.colormaps["RdBu_r"]
 _RISES = ListedColormap(_COLORS(np.linspace(0.5, 1, 128)))  # for a map with no fall
-_THRESHOLD = 0.1
+_THRESHOLD = 0.05
 _NOTE = (
     "Each row is the mean of its subjects' own changes, and is no test. Each method "
     f"has its own scale, and changes under {_THRESHOLD:.0%} of its top are not painted."
@@ -30,7 +31,7 @@ def draw_changes(
 ) -> Figure:
     """Draw a row a method and group. A method's groups share a scale."""
     counts = [len(means) for means in changes.values()]
-    height = sum(counts) * (0.2 * width + 0.1) + 0.2 * len(counts) + 0.3
+    height = sum(counts) * (0.14 * width + 0.15) + 0.2 * len(counts) + 0.3
     figure = make_figure(width, height, title)
     grid = figure.add_gridspec(len(counts), 1, height_ratios=counts)
     for i, means in enumerate(changes.values()):
@@ -57,7 +58,7 @@ def draw_changes(
             row[0].text(
                 -0.04,
                 0.5,
-                wrap(name_group(mean) + whose, 0.2 * width),
+                wrap(name_group(mean) + whose, 0.14 * width + 0.1),
                 transform=row[0].transAxes,
                 rotation=90,
                 ha="right",

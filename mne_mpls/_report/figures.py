@@ -101,13 +101,11 @@ def draw_figures(
             f"are: {listed(names, 20)}."
         )
     if not (only or every) and stored.group and stored.group.means:
-        own = [name for name, one in chosen.items() if one.rank < _Rank.RECORDING]
-        first = sorted(own, key=lambda name: chosen[name].rank)[:_MOST_FIGURES]
-        chosen = {name: chosen[name] for name in first}
+        chosen = _main_figures(chosen)
         with use_verbose(verbose):
             logger.info(
-                f"Drawing {len(first)} of the group's {len(own)} figures. Ask for "
-                "others, and for those of single recordings, by name or all at once."
+                f"Drawing the group's {len(chosen)} main figures. Ask for any of the "
+                f"other {len(names) - len(chosen)} by name, or for all."
             )
     is_hidden = not shows_progress(verbose)
     with locked(stored.path), matplotlib.rc_context(_STYLE), use_verbose("warning"):
@@ -122,6 +120,17 @@ def draw_figures(
                 ledger.write(name, [file.getvalue()])
         ledger.tidy()
     return [stored.path / name for name in chosen]
+
+
+def _main_figures(figures: dict[str, _Listed]) -> dict[str, _Listed]:
+    """Take the group's by rank. Lesser ones come only if all of their rank fit."""
+    names: list[str] = []
+    for rank in list(_Rank)[:-1]:
+        own = [name for name, one in figures.items() if one.rank == rank]
+        if names and rank >= _Rank.OTHER and len(names + own) > _MOST_FIGURES:
+            break
+        names += own
+    return {name: figures[name] for name in names[:_MOST_FIGURES]}
 
 
 def _list_drawings(stored: Stored) -> Iterator[_Listed]:

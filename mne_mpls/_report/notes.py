@@ -28,8 +28,8 @@ _SPECTRA = (
     "filter of its own."
 )
 _WAVEFORMS = (
-    "A waveform is the signed current of a whole region or patch, from one filter for "
-    "all conditions. Its size is therefore not the map's, which is that of one source."
+    "A waveform is signed, stands for a whole region or patch, and comes from one "
+    "filter for all conditions. So its size is not that of one source in a map."
 )
 
 
@@ -61,10 +61,9 @@ def judge_difference(scene: Scene, findings: Sequence[Finding]) -> str:
     """Say what became of the test between a scene's two maps, if there was one."""
     first, second = (one.described for one in scene.maps)
     column, names, where = "condition", [first.condition, second.condition], ""
-    if isinstance(first, MeanRecord) and isinstance(second, MeanRecord):
-        if first.group:
-            column, names = "group", [first.group, second.group]
-            where = f", in condition {first.condition}" * bool(first.condition)
+    if isinstance(first, MeanRecord) and isinstance(second, MeanRecord) and first.group:
+        column, names = "group", [first.group, second.group]
+        where = f", in condition {first.condition}" * bool(first.condition)
     contrasts = [f"{column} {a} - {b}{where}" for a, b in (names, names[::-1])]
     for one in findings:
         test = one.record

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from .._results.group_records import GroupRecord
-from .._summaries.words import is_clear, leading_peak
+from .._results.records import MapRecord
+from .._summaries.words import describe, is_clear, leading_peak
+from ..stats._permutation import LEVEL
 from .findings import Finding
 from .scenes import Scene, Shown, join
-from .wording import judge, name_map, write_p
+from .wording import judge, name_map, name_moment, write_p
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,13 @@ def choose_opening(scenes: list[Scene], group: GroupRecord | None) -> Opening:
         sentence = f"None of the {len(own)} tests is significant (smallest {p})."
         if len(own) == 1:
             sentence = f"The test of {best.title} is not significant ({p})."
-        context = "That does not show that there is no effect. Below are untested maps."
+        context = "That does not show that there is no effect."
+        least = min(one.record.smallest_p_corrected or 0 for one in own.values())
+        if least > LEVEL:
+            context += (
+                f" With so few {group.relabelled}, no corrected p could be below "
+                f"{write_p(least)}."
+            )
         return Opening(sentence, context, 0)
     cluster = best.found[0]
     what = cluster.finding or f"{best.title} is significant"
@@ -64,15 +72,22 @@ def _of_maps(scenes: list[Scene]) -> Opening:
     }
     at = max(maps, key=lambda key: _merit(maps[key]))
     shown = maps[at]
-    name = join(name_map(shown.described)) or shown.label
+    name = name_map(shown.described) or shown.label
     if shown.record is None:
         name = f"Mean of {name}"
     elif scenes[-1].heading != scenes[0].heading:
         name = join(scenes[0].heading, name)
     count = sum(len(one.maps) for one in scenes if one.kind == "conditions")
     context = "No test was run." + f" This is one of {count} maps." * (count > 1)
-    verdict = judge(shown.described) or "The map is empty."
-    return Opening(f"{name}: {verdict}", context, *at)
+    return Opening(_sum_up(name, shown.described), context, *at)
+
+
+def _sum_up(name: str, described: MapRecord) -> str:
+    peak = leading_peak(described.peaks) if described.peaks else None
+    if peak is None or peak.probability is None or not is_clear(peak):
+        return f"{name}: {judge(described) or 'The map is empty.'}"
+    when = f", {name_moment(described)}," if described.window else ""
+    return f"The strongest clear source of {name}{when} is in {describe(peak)}."
 
 
 def _merit(shown: Shown) -> tuple[bool, bool, float]:

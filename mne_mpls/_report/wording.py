@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from .._inverse.yardstick import ELORETA
 from .._models.table import NAMES
+from .._results.group_records import MeanRecord
 from .._results.records import MapRecord
 from .._summaries.peaks import Peak
 from .._summaries.units import UNITS
@@ -73,6 +74,11 @@ def is_rated_band(described: MapRecord) -> bool:
 
 def judge(described: MapRecord) -> str:
     """Say where a map's strongest clear source is, or that it has none."""
+    carrier = described.carried_by if isinstance(described, MeanRecord) else ""
+    return _place(described) + f" Most of that is from {carrier}." * bool(carrier)
+
+
+def _place(described: MapRecord) -> str:
     if not described.peaks:
         return ""
     if is_rated_band(described) and lacks_rhythm(described.peaks):

@@ -17,7 +17,8 @@ def without_opengl(monkeypatch):
 
 
 def words(ax):
-    return [text.get_text() for text in ax.texts if len(text.get_text()) > 1]
+    texts = [text.get_text() for text in ax.texts]
+    return [text for text in texts if len(text) > 1 and text not in ("Left", "Right")]
 
 
 def test_a_peak_is_named_where_it_can_be_seen(surface):
@@ -26,6 +27,7 @@ def test_a_peak_is_named_where_it_can_be_seen(surface):
     assert name == "1  precuneus-rh"
     figure = viz.plot_cortex(stc, surface, views=["right", "right_medial"], n_peaks=1)
     assert [words(ax) for ax in figure.axes[:2]] == [[], [name]]
+    assert all("Right" in [t.get_text() for t in ax.texts] for ax in figure.axes[:2])
     (mark,) = (text for text in figure.axes[1].texts if text.get_text() == "1")
     assert mark.xy[0] > 0.6 and mark.xy[1] > 0.55  # behind and above
     figure = viz.plot_cortex(stc, surface, views="right", n_peaks=1)

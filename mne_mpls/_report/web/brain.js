@@ -159,7 +159,7 @@ function drawGlass(canvas, anatomy, levels, paint) {
       context.arc(i * GLASS + x, y, view.zoom * anatomy.radius, 0, 2 * Math.PI);
       context.fill();
     }
-    markSides(context, view.axes[0], i * GLASS, 0, GLASS, 20, i ? "" : "Both sides");
+    markSides(context, view.axes[0], i * GLASS, 0, GLASS, 26, i ? "" : "Both sides");
   });
 }
 

@@ -248,6 +248,7 @@ async function showScene(position, first = 0) {
   [scene, panels, chosen] = [scenes[position], made, made[first]];
   $("scene").value = position;
   $("scene-title").textContent = scene.title;
+  $("scene-title").hidden = 12 * scene.title.length < $("scene").clientWidth; // the list shows it whole
   $("scene-note").textContent = scene.note;
   $("scale").value = scene.isOwnScale ? "own" : "common";
   $("threshold").value = scene.threshold;
