@@ -16,7 +16,8 @@ def test_the_folder_has_format_version_2(demo):
     assert (settings["format_version"], settings["status"]) == (2, "complete")
     assert settings["versions"]["mne"] == mne.__version__
     assert " ".join(sorted(settings)) == (
-        "design failures format format_version inputs options recordings status task "
+        "design failures format format_version inputs options recordings reworded "
+        "status task "
         "versions warnings"
     )
     released = (

@@ -3,12 +3,13 @@ import io
 import os
 import re
 import shutil
-from contextlib import contextmanager
+from functools import partial
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from browsers import browse, compare_numbers, in_firefox, settle
 from command_line import (
     LEFT,
     RIGHT,
@@ -19,52 +20,15 @@ from command_line import (
     rows,
     succeed,
 )
+from matplotlib.figure import Figure
 
 import mne_mpls
 
 MARKUP = '=1+1</script><img src=x onerror="window.hit=1">\'$\\x$\t../../é'
 
 
-@contextmanager
-def browse(folder, width=1200):
-    """Open the report, and afterwards check that it was silent and stayed offline."""
-    from playwright.sync_api import sync_playwright
-
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("Chromium is not on PATH.")
-    quiet = ["--disable-background-networking", "--disable-component-update"]
-    faults, address = [], (folder / "report.html").as_uri()
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=quiet)
-        page = browser.new_context(
-            offline=True, viewport=dict(width=width, height=900)
-        ).new_page()
-        page.set_default_timeout(120_000)
-        page.on(
-            "console", lambda said: said.type == "error" and faults.append(said.text)
-        )
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "request",
-            lambda asked: (
-                asked.url.startswith(("data:", address)) or faults.append(asked.url)
-            ),
-        )
-        page.goto(address)
-        page.wait_for_selector("#viewer.ready")
-        settle(page)
-        yield page
-        browser.close()
-    assert not faults
-
-
 def cross(page):
     return [int(page.input_value(f"#{axis}")) for axis in "xyz"]
-
-
-def settle(page):
-    page.wait_for_selector("#viewer[aria-busy=false]")
 
 
 def pixels(page, selector, index=0):
@@ -84,17 +48,23 @@ def shown_value(page):
 @pytest.mark.long
 def test_the_brain_shows_the_stored_maps_at_any_time_and_place(demo):
     results = mne_mpls.read_results(demo[0])
-    peak = rows(demo[0] / "peaks.tsv", rank="1")[0]
-    stc = results.get_map("faces-ave", "faces")
+    (peak,) = rows(demo[0] / "peaks.tsv", rank="1", condition="faces - objects")
+    stc = results.get_map("faces-ave", "faces - objects")
+    top = 1e9 * max(stc.data.max(), results.get_map("faces-ave", "faces").data.max())
     course = 1e9 * stc.data[stc.data.max(axis=1).argmax()]
     with browse(demo[0]) as page:
         headings = page.locator("h2").all_inner_texts()
         assert [text.split()[-1] for text in headings] == [
-            *("in", "found", "when", "it", "Methods")
+            *("when", "found", "in", "it", "Methods")
         ]
+        assert "faces - objects" in page.inner_text("h1")
+        box = page.locator(".opening .cortex").bounding_box()
+        assert box["y"] + box["height"] < 720
+        assert "not one map minus the other" in page.inner_text("#scene-note")
+        assert f"{float(peak['value']):.3g} nA·m" in page.inner_text("#trust ~ .scroll")
         assert abs(cross(page) - place(peak)).max() <= 1
         assert peak["region"] in page.inner_text("#readout")
-        assert shown_value(page) == pytest.approx(course.max(), rel=0.06)
+        assert shown_value(page) == float(f"{float(peak['value']):.3g}")
         # On one scale, the weaker response to objects paints less.
         assert coloured(page, 0).sum() > 1.2 * coloured(page, 1).sum()
 
@@ -102,14 +72,14 @@ def test_the_brain_shows_the_stored_maps_at_any_time_and_place(demo):
         page.press("#moment", "Home")
         settle(page)
         assert page.inner_text("#moment-value") == f"{1000 * stc.tmin:.0f} ms"
-        assert shown_value(page) == pytest.approx(course[0], rel=0.06)
+        assert shown_value(page) == float(f"{course[0]:.3g}")
         assert not np.array_equal(scalp, pixels(page, "#scalp"))
         before = coloured(page).sum()
         page.fill("#threshold", "50")
         settle(page)
         assert coloured(page).sum() < before
         said = page.inner_text("#threshold-value")
-        assert float(said.split()[0]) == pytest.approx(course.max() / 2, rel=0.06)
+        assert float(said.split()[0]) == pytest.approx(top / 2, rel=0.06)
 
         # From behind, and in the axial slice, the picture's left is the brain's.
         page.click("button:text-is('Back')")
@@ -141,8 +111,26 @@ def test_the_brain_shows_the_stored_maps_at_any_time_and_place(demo):
         assert plt.imread(download.value.path(), format="png").std() > 0.05
 
 
+def test_a_simplified_page_marks_its_numbers(demo, tmp_path, monkeypatch):
+    monkeypatch.setattr("mne_mpls._report.viewer._LETTERS", 3000)
+    mne_mpls.write_report(out := shutil.copytree(demo[0], tmp_path / "out"))
+    with browse(out, width=375) as page:
+        assert page.locator(".opening .cortex").bounding_box()["y"] < 500
+        assert compare_numbers(out, page.evaluate)[1] >= 5
+        assert "Simplified" in page.inner_text("#panels")
+        assert "Simplified" in page.inner_text("#sensors")
+
+
+def test_firefox_shows_the_same_numbers(demo, tmp_path):
+    evaluate = partial(in_firefox, demo[0], scratch=tmp_path / "profile")
+    exact, marked = compare_numbers(demo[0], evaluate)
+    assert exact >= 6 and not marked
+
+
 @pytest.mark.long
-def test_findings_come_in_words_and_the_spectrum_has_a_slider(surface, own, tmp_path):
+def test_findings_come_in_words_and_the_spectrum_has_a_slider(
+    surface, own, tmp_path, monkeypatch
+):
     lines = ["file,subject,condition"]
     for i in range(14):
         raw = rhythms(surface, 1 + i % 2, seed=i)
@@ -150,12 +138,33 @@ def test_findings_come_in_words_and_the_spectrum_has_a_slider(surface, own, tmp_
         lines.append(f"{i}_raw.fif,s{i // 2},{'task' if i % 2 else 'rest'}")
     (design := tmp_path / "d.csv").write_text("\n".join(lines))
     bands = dict(theta=(4, 8), alpha=(10, 13))
-    results = mne_mpls.run_rest_study(
-        tmp_path, tmp_path / "out", bands=bands, forward=own[1], design=design
-    )
-    assert list(results.tests["p_corrected"] <= 0.05) == [True, False]
+    options = dict(bands=bands, forward=own[1], design=design, compare="ridge_l")
+    results = mne_mpls.run_rest_study(tmp_path, tmp_path / "out", **options)
+    assert list(results.tests["method"]) == ["slasso"] * 2 + ["ridge_l"] * 2
+    assert list(results.tests["p_corrected"] <= 0.05) == [True, False] * 2
+    own_maps = [
+        results.get_map(f"s{i}", "theta", "task", method="ridge_l") for i in range(7)
+    ]
+    mean = results.get_map("group", "theta", "task", method="ridge_l")
+    np.testing.assert_allclose(mean.data, np.mean([m.data for m in own_maps], 0), 1e-5)
+    first = results.peaks.query("rank == 1 and band == 'theta'").iloc[0]
+    assert 5 <= first["frequency"] <= 7 and first["rise"] > 3
     with browse(results.path) as page:
-        (found,) = page.locator("tr.significant").all_inner_texts()
+        assert page.inner_text("h1").startswith("Theta power is higher in task than")
+        assert cross(page)[0] < 0 and coloured(page, 0, ".cortex").any()
+        assert page.inner_text("main").count("A decibel") == 1
+        assert f"{first['frequency']:.1f} Hz" in page.inner_text("#trust ~ .scroll")
+        page.select_option("#scene", label="Mean: theta, all subjects")
+        settle(page)
+        assert "Its test is significant" in page.inner_text("#panels")
+        page.locator(".values summary").first.press("Enter")
+        written = rows(results.path / "group/values.tsv", cluster="1")[:14]
+        assert page.locator(".values tbody").first.inner_text().split() == [
+            cell
+            for row in written
+            for cell in (row["subject"], row["level"], f"{float(row['value']):.3g}")
+        ]
+        found, _ = page.locator("tr.significant").all_inner_texts()
         assert "theta" in found and "task" in found
         assert f"{results.tests['p_corrected'][0]:.3f}" in found
         assert page.locator("details.box svg").first.locator("circle").count() == 14
@@ -172,8 +181,24 @@ def test_findings_come_in_words_and_the_spectrum_has_a_slider(surface, own, tmp_
             behind = coloured(page)[:, 240:480]
             assert (np.nonzero(behind)[1].mean() - 120) * site[0] > 0
         assert page.is_visible("#sensors") and page.is_visible("#region")
-    paths = mne_mpls.save_figures(results, only=["theta", "cluster_1"], format="svg")
+        assert "does not sum to its band's map" in page.inner_text("#scene-note")
+        page.set_viewport_size(dict(width=375, height=700))
+        assert compare_numbers(results.path, page.evaluate)[0] >= 15
+    paths = mne_mpls.save_figures(
+        results, only=["theta", "rest_cluster_1"], format="svg"
+    )
     assert "corrected p = " in paths[0].read_text("utf-8")
+
+    (path,) = mne_mpls.save_figures(results, only=["theta", "change"], format="svg")
+    assert "comparison" in path.name and "Ridge L" in path.read_text("utf-8")
+    # Only the choice of figures matters from here on.
+    monkeypatch.setattr("mne_mpls._report.figures.draw_changes", lambda *_: Figure())
+    for name in ("_map", "_comparison", "_cluster", "_curves"):
+        monkeypatch.setattr(f"mne_mpls._report.figures.{name}", lambda *_: Figure())
+    names = [path.name for path in mne_mpls.save_figures(results, format="svg")]
+    assert path.name in names and len(names) <= 25
+    assert all(name.startswith(("Mean", "Test")) for name in names)
+    assert len(mne_mpls.save_figures(results, format="svg", every=True)) > 100
 
 
 def test_names_stay_text_and_warnings_are_shown(surface, own, tmp_path):

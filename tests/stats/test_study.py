@@ -1,5 +1,6 @@
 """The tests that a study makes of its design."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -117,6 +118,24 @@ def test_a_record_says_what_was_found(volume):
     assert len(change.clusters[0].values) == 24
     assert "4 tests (Holm, 1979)" in record.methods[-1]
     assert not any(mean.carried_by for mean in record.means)
+
+
+def test_a_compared_method_has_its_own_correction_and_changes(volume):
+    study = Study(volume, "ab", lambda i, c: 1 + 3 * (c == "b") * (i % 2))
+    del study.measure.maps[2]  # so the control s1 has no change
+    alone = study.record()
+    other = replace(study.measure, compared="ridge_l")
+    with collect_warnings():
+        values = GroupValues([study.measure, other])
+        both, _ = analyse_group(values, study.variables, study.head)
+    assert [one.method for one in both.tests] == ["slasso"] * 4 + ["ridge_l"] * 4
+    assert len({one.name for one in both.tests}) == 8
+    p = [[one.p_corrected for one in own.tests] for own in (alone, both)]
+    assert p[1] == 2 * p[0] and min(p[0]) < 0.05
+    *_, controls = both.changes
+    assert (controls.group, controls.subjects) == ("controls", 5)
+    expected = np.diff(study.data[3::2], axis=1).mean(axis=0).max()
+    assert 1e18 * controls.peaks[0].value == pytest.approx(expected)
 
 
 def test_what_does_not_survive_correction_is_not_significant(volume):

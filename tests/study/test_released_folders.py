@@ -45,6 +45,7 @@ def test_the_group_opens_and_gets_todays_report(released):
     (test,) = results.tests.to_dict("records")
     written = rows(released / "erp/group/clusters.tsv")[0]
     assert test["contrast"] == written["contrast"] == "group 02 - 01"
+    assert test["method"] == results.settings["options"]["method"]
     assert test["p_value"] == test["p_corrected"] == pytest.approx(1 / 3, abs=1e-5)
     both = [results.get_map("group", name).data for name in ("01", "02")]
     np.testing.assert_allclose(results.get_map("group").data, np.mean(both, 0), 1e-5)

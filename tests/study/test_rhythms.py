@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from browsers import browse, compare_numbers
 from command_line import LEFT, RIGHT, rhythms, run, succeed
 from recordings import miss, oscillations
 
@@ -82,11 +83,12 @@ def test_induced_changes_are_mapped_and_tested(own, surface, tmp_path):
         tmin=0.4,
         tmax=1.6,
         design=pd.DataFrame(dict(file=names, subject=list("abcdefg"))),
+        compare="loreta",
         forward=own[1],
     )
     mean = results.get_map("group", "mu", "move")
     assert miss(mean, surface, LEFT) < 25 and -7 < mean.data.min() < -4
-    p = results.tests.set_index("contrast")["p_value"]
+    p = results.tests.query("method == 'slasso'").set_index("contrast")["p_value"]
     assert sorted(p < 0.05) == [False, True, True], p
 
     stc = results.get_map(names[0], "mu", "move")
@@ -101,6 +103,10 @@ def test_induced_changes_are_mapped_and_tested(own, surface, tmp_path):
     region = results.regions.query("condition == 'move' and region == @peak.region")
     assert abs(before) < 0.05 and after < -2
     assert after == pytest.approx(region["value"].iloc[0], abs=0.05)
+    assert len(results.tests) == 6
+    assert "also mapped by" in (results.path / "methods.md").read_text("utf-8")
+    with browse(results.path, width=375) as page:
+        assert compare_numbers(results.path, page.evaluate)[0] >= 15
 
 
 @pytest.mark.parametrize(
