@@ -24,7 +24,6 @@ FIREFOX = {
     "network.dns.disabled": True,
     "network.captive-portal-service.enabled": False,
     "network.connectivity-service.enabled": False,
-    "layout.css.devPixelsPerPx": "2",
 }
 
 
@@ -82,10 +81,14 @@ def in_firefox(folder, script, scratch):
         ({script}).then(answer, (error) => answer(String(error)));
     </script></body>"""
     page = (folder / "report.html").read_text("utf-8").replace("</body>", added)
-    (path := scratch / "report.html").write_text(page, "utf-8")
+    (scratch / "report.html").write_text(page, "utf-8")
+    frame = '<iframe src="report.html" width="375" height="700"></iframe>'
+    (path := scratch / "phone.html").write_text(
+        frame, "utf-8"
+    )  # no window is as narrow
     with subprocess.Popen(
         [program, "--headless", "--offline", "--profile", scratch, path.as_uri()],
-        env=os.environ | dict(HOME=str(scratch), MOZ_HEADLESS_WIDTH="750"),
+        env=os.environ | dict(HOME=str(scratch)),
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         encoding="utf-8",

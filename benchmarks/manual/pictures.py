@@ -22,7 +22,7 @@ from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 
 def draw_report() -> None:
-    """Photograph the page's viewer as it opens."""
+    """Photograph the page's finding and viewer as it opens."""
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         results = mne_mpls.run_erp_study(
             DATA / "n170-eeguana/faces-ave.fif",
@@ -37,9 +37,10 @@ def draw_report() -> None:
         page = browser.new_context(offline=True).new_page()
         page.goto((results.path / "report.html").as_uri())
         page.wait_for_selector("#viewer.ready")
-        page.add_style_tag(content="nav, #slices, #viewer > .note { display: none }")
+        hidden = "nav, #slices, #slices + .note, #viewer ~ section"
+        page.add_style_tag(content=hidden + " { display: none }")
         page.wait_for_selector("#viewer[aria-busy=false]")
-        page.locator("#viewer").screenshot(path=RESULTS / "report.png")
+        page.locator("main").screenshot(path=RESULTS / "report.png")
         browser.close()
 
 

@@ -48,6 +48,7 @@ def pack_anatomy(stored: Stored) -> dict[str, Any]:
         t1=pack(t1),
         voxels=pack(voxels),
         places=pack(mni.astype("<f4")),
+        rounded=pack(mni.round(1).round().astype("<i2")),  # as the page's tables do
         radius=disc_radius(mni),
         names=names.tolist(),
         regions=pack(numbers.astype("<u4")),

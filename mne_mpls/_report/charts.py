@@ -9,7 +9,7 @@ from .curves import Curves
 from .dots import COLORS, Dots
 
 _DASHES = ("-", "--", "-.", ":")  # so that lines differ in grey print too
-_LETTERS = 32  # that fit under a plot of dots
+_LETTERS = 32  # that fit across a small plot
 
 
 def draw_channels(ax: Axes, curves: Curves, span: Sequence[float] | None) -> None:
@@ -28,7 +28,8 @@ def draw_conditions(
         style = dict(color=COLORS[i % len(COLORS)], ls=_DASHES[i % len(_DASHES)])
         lines += ax.plot(curves.x, values, lw=1.1, **style)  # type: ignore[arg-type]
     if len(conditions) > 1:
-        ax.legend(lines, list(conditions), frameon=False)
+        names = [textwrap.fill(name, _LETTERS) for name in conditions]
+        ax.legend(lines, names, frameon=False)
     _frame(ax, curves, span)
 
 

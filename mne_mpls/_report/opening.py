@@ -53,7 +53,9 @@ def choose_opening(scenes: list[Scene], group: GroupRecord | None) -> Opening:
 
 def _doubts(finding: Finding, group: GroupRecord) -> list[str]:
     test, carrier = finding.record, finding.found[0].carried_by
+    _, *others = dict.fromkeys(one.finding for one in finding.found)
     doubts = {
+        f"In another cluster, {'; '.join(others)}.": bool(others),
         " ".join(["This test is confounded.", *test.confounds]): test.is_confounded,
         f"It rests on one {group.relabelled[:-1]}: {carrier}.": bool(carrier),
         "It holds for this one person.": group.relabelled == "trials",

@@ -393,6 +393,7 @@ def test_the_command_tests_latencies_by_time_and_in_regions(volume, forward, tmp
     peaks = [np.argmax(waves[f"condition {name}"]) for name in "ab"]
     assert peaks[1] - peaks[0] == pytest.approx(6, abs=1)
     assert "edges are not themselves tested" in page_text(out)
+    assert "In another cluster, the response is stronger" in page_text(out)
     assert mne_mpls.read_results(out).tests["finding"][0].endswith("part of the window")
     best = rows(out / "group/region_tests.tsv", table="latency")[0]
     assert float(best["t"]) > 10 and float(best["p"]) == pytest.approx(1 / 64)

@@ -7,6 +7,7 @@ async function unpackAnatomy() {
   const types = {
     inflated: Float32Array, folded: Float32Array, faces: Uint16Array, sulcal: Uint8Array,
     nearest: Uint32Array, voxels: Uint32Array, t1: Uint8Array, places: Float32Array, regions: Uint32Array,
+    rounded: Int16Array,
   };
   for (const [name, Type] of Object.entries(types)) packed[name] = await unpack(packed[name], Type);
   packed.placeOf = (source) => [...packed.places.subarray(3 * source, 3 * source + 3)];

@@ -10,7 +10,7 @@ let scene, panels, chosen, angles, view, vertex, frame;
 
 const cross = () => AXES.map((name) => Number($(name).value));
 // A value is a source's, so its place is named, and not that of the cross beside it.
-const placeShown = () => (source ? anatomy.placeOf(source - 1) : cross()).map(Math.round).join(", ");
+const placeShown = () => (source ? anatomy.rounded.subarray(3 * source - 3, 3 * source) : cross()).join(", ");
 const moment = () => Number($("moment").value);
 const isMean = () => $("mean").checked;
 const largest = (values) => values.reduce((top, value) => Math.max(top, Math.abs(value)), 0);
