@@ -89,7 +89,8 @@ def _sum_up(name: str, described: MapRecord) -> str:
     if peak is None or peak.probability is None or not is_clear(peak):
         return f"{name}: {judge(described) or 'The map is empty.'}"
     when = f", {name_moment(described)}," if described.window else ""
-    return f"The strongest clear source of {name}{when} is in {describe(peak)}."
+    where = describe(peak)
+    return f"The strongest clear source of {name}{when} is likeliest in {where}."
 
 
 def _merit(shown: Shown) -> tuple[bool, bool, float]:

@@ -36,7 +36,7 @@ _VIEWS = {
     "left": ("l", [1, 2], "AP"),
     "right": ("r", [1, 2], "PA"),
 }
-_HALVES = dict(sagittal="Both sides", left="Left", right="Right")
+_HALVES = dict(sagittal="L+R", left="Left", right="Right")
 _LIMITS = np.array([[-80, 80], [-114, 82], [-76, 88]])  # mm
 _FULL_INCHES = 2.2  # a narrower view gets finer lines
 _FADE = 0.1  # of the colour scale

@@ -110,7 +110,7 @@ function markSides(context, right, left, top, size, fontSize, whose = "") {
   const pair = Math.abs(right[0]) >= Math.abs(right[1]) ? [..."LR"] : [..."PA"];
   if (right[Number(pair[0] === "P")] < 0) pair.reverse();
   Object.assign(context, { font: `${fontSize}px ${FONT}`, fillStyle: "#555", textAlign: "center" });
-  pair.forEach((letter, side) => context.fillText(letter, left + size * (0.06 + 0.88 * side), top + 1.3 * fontSize));
+  pair.forEach((letter, side) => context.fillText(letter, left + 1.3 * fontSize + (size - 2.6 * fontSize) * side, top + 1.3 * fontSize));
   context.fillText(whose, left + size / 2, top + 1.3 * fontSize);
 }
 
@@ -160,7 +160,7 @@ function drawGlass(canvas, anatomy, levels, paint) {
       context.arc(i * GLASS + x, y, view.zoom * anatomy.radius, 0, 2 * Math.PI);
       context.fill();
     }
-    markSides(context, view.axes[0], i * GLASS, 0, GLASS, 26, i ? "" : "Both sides");
+    markSides(context, view.axes[0], i * GLASS, 0, GLASS, 26, i ? "" : "L+R");
   });
 }
 
