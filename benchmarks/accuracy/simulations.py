@@ -1,10 +1,10 @@
 """Compare our calls with MNE's solvers in simulation.
 
-Usage: python -m benchmarks.accuracy.simulations [colin] [cases] [sphere] [--quick]
+Usage: python -m benchmarks.accuracy.simulations [STUDY ...] [--quick] [--ours]
 
 Each peer's setting is chosen on seeds 0 to 35, and our constants on seeds under 600.
 All figures come from the seeds in ``TESTING``, which are fixed for good. The peers take
-most of an hour, and their scores are cached.
+most of an hour, and their scores are cached. With --ours, their rows stay as they are.
 """
 
 import sys
@@ -25,9 +25,10 @@ from benchmarks.common.scores import (
     peer_errors,
     tune,
 )
-from benchmarks.common.timing import write_table
+from benchmarks.common.timing import read_table, write_table
 
 QUICK = "--quick" in sys.argv
+ONLY_OURS = "--ours" in sys.argv
 TUNING = range(36)
 TESTING = dict(
     colin=range(FIRST_TEST_SEED, FIRST_TEST_SEED + 108),
@@ -82,14 +83,14 @@ def by_factor(scores: dict[str, np.ndarray], factors: list[dict]) -> Iterator[tu
 
 
 def run(study: str) -> None:
-    """Write a study's table, and how its groups of cases compare."""
+    """Write a study's table, and print how its groups of cases compare."""
     seeds, factors = TESTING[study][:: 17 if QUICK else 1], []
     ours: dict[str, list] = {name: [] for name in OURS[study]}
     for case in (make_case(study, seed) for seed in seeds):
         factors.append(case.factors)
         for name, options in OURS[study].items():
             ours[name].append(our_errors(case, **options))
-    rivals = PEERS.get(study, GRIDS)
+    rivals = () if ONLY_OURS else PEERS.get(study, GRIDS)
     settings = {name: tune(study, name, TUNING) for name in rivals}
     peers = {n: [peer_errors(study, n, settings[n], s) for s in seeds] for n in rivals}
     scores = {name: np.array(values) for name, values in (ours | peers).items()}
@@ -102,11 +103,13 @@ def run(study: str) -> None:
         )
         for name, values in scores.items()
     ]
+    if ONLY_OURS:
+        rows += [row for row in read_table(f"accuracy_{study}") if row[0] in GRIDS]
     header = ("Method", "Setting", *ERRORS, "Empty maps")
     write_table(f"accuracy_{study}", header, rows, not QUICK)
     if len(rivals) > 1:
         header = ("Cases", "n", "Best EMD", "Ours / best", "Best peak", "Ours / best")
-        write_table(f"factors_{study}", header, by_factor(scores, factors), not QUICK)
+        write_table(f"factors_{study}", header, by_factor(scores, factors), False)
 
 
 if __name__ == "__main__":

@@ -62,9 +62,7 @@ def write_table(
 
     They replace the table under the line ``<!-- table: name -->`` of a page in docs.
     """
-    marked = re.compile(
-        rf"^(<!-- table: {re.escape(name)} -->)$(?:\n+(?:\|.*\n?)+|\n?)", re.MULTILINE
-    )
+    marked = _marked(name)
     page = _page_with(marked, name) if save else None  # before the rows' long work
     print(f"\n{name} ({platform.machine()}, {os.cpu_count()} cores)")
     lines = [_line(header), "|" + "---|" * len(header)]
@@ -76,6 +74,19 @@ def write_table(
         table = "\n".join(lines)
         text = marked.sub(lambda m: f"{m[1]}\n\n{table}\n", page.read_text("utf-8"))
         page.write_text(text, "utf-8", newline="\n")
+
+
+def read_table(name: str) -> list[tuple[str, ...]]:
+    """Return the rows that the manual has."""
+    text = _page_with(_marked(name), name).read_text("utf-8")
+    lines = _marked(name).search(text)[0].strip().splitlines()[4:]
+    return [tuple(cell.strip() for cell in line.split("|")[1:-1]) for line in lines]
+
+
+def _marked(name: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"^(<!-- table: {re.escape(name)} -->)$(?:\n+(?:\|.*\n?)+|\n?)", re.MULTILINE
+    )
 
 
 def write_speed_tables(tables: dict[str, tuple[Sequence[str], Callable]]) -> None:

@@ -30,7 +30,7 @@ TUNING = range(24)
 TESTING = range(cohorts.FIRST_TEST_SEED, cohorts.FIRST_TEST_SEED + 60)
 SHARES = {"A quarter of the band's power": 0.25, "Equal to the band's power": 1.0}
 # The regularisation, and the orientation: the sum of all three, or the strongest.
-DICS_SETTINGS = list(product((0.001, 0.01, 0.05, 0.3), (None, "max-power")))
+DICS_SETTINGS = list(product((0.01, 0.05, 0.3), (None, "max-power")))
 MEDIAL_FRONTAL = [(0, 30, 30), (0, 20, 40), (0, 40, 25)]  # MNI mm
 RIM, BACK_MM = [(15, -96, -12), (-15, -96, -12)], -45
 

@@ -12,8 +12,9 @@ is the share of the shrinkage that the L1 penalty does there.
 import numpy as np
 
 from .._utils.arrays import flat, row_norms
-from .dipoles import Posterior, mean_amplitudes
+from .dipoles import Posterior
 from .problems import WeightedSites
+from .reference import mean_amplitudes
 from .settings import Settings
 from .unknowns import Unknowns
 

@@ -9,13 +9,13 @@ for as long as the evidence grows. ``slots`` does the weighing.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from .._utils.arrays import flat, inverse_root, row_norms, times
-from .candidates import Candidates, gaussian, squared_distances
+from .._utils.arrays import flat, inverse_root
+from .candidates import Candidates
 from .design import Design
 from .errors import MOST_MODES, Signal, eye_covariance, isolate_signal
 from .observation import Observation
+from .patches import Patches
 from .slots import Atoms, Slots
 
 
@@ -31,8 +31,8 @@ class _Prior:
 
 # A stimulus drives both hemispheres together, while in a rhythm each keeps its own
 # phase. A rhythm's noise has been measured on the whole recording.
-_RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75, 2, 10.0)
-_RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 0, 14.0)
+RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75, 2, 10.0)
+RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 0, 14.0)
 _CORRELATION = 0.6  # between the moments of a mirrored pair
 _POWER = 0.4  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
@@ -41,15 +41,7 @@ _SLOTS, _SWEEPS = 3, 4
 # The allowances that are tried after the full one, and the log odds against each. A
 # source that is free to turn makes up for much of a wrong head, and so proves less.
 _FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.02,), 20.0)
-_WIDTHS_MM = (0.0, 5.0, 10.0, 17.0)  # standard deviations of the patches
 _FINE_ROWS = 1200  # of the gain, at the likeliest sources, which patches are centred on
-_SHIFT_MM = 15.0
-# A faint, smooth part of the field needs a large moment if it is put deep, and would
-# take the peak. So what lies deeper than the main source is damped, by this exponent.
-_DEEPER = 1.5
-# At the cortex's edge the chances lie all to one side, so their mean is inside. With
-# all of that pull taken off, noise would throw peaks outwards, so this share is.
-_UNPULL = 0.3
 _DOUBTFUL = (0.1, 0.5)  # the chances between which an artefact comes to count
 
 
@@ -79,39 +71,6 @@ def locate(design: Design, data: Observation, refine: bool) -> tuple[Posterior, 
     return first, *(_locate(design, part, lower, 0.0) for part in brief)
 
 
-def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
-    """Return a map on all sources, with each mode's amplitude about its centre.
-
-    The posterior's own spread is our ignorance, and not the sources' extent. So it is
-    gathered by mean shift, and then blurred by what a wrong head may move a source.
-    """
-    if posterior.patches is not None:
-        return posterior.patches
-    prior = _RHYTHM if posterior.signal.is_rhythm else _RESPONSE
-    points, mass = design.candidates.points, posterior.amplitudes
-    kept = mass > 2e-3 * mass.max()
-    moved = points[kept]
-    for _ in range(prior.shifts):
-        blind = _mean_near(moved, points, design.candidates.share) - moved
-        moved = _mean_near(moved, points[kept], mass[kept]) - _UNPULL * blind
-    # On a coarse grid, the kernel must still reach a source.
-    reach = np.linalg.norm(design.points - moved[mass[kept].argmax()], axis=1).min()
-    kernels = gaussian(moved, design.points, max(prior.blur, reach))
-    sizes = kernels.sum(axis=1).clip(1e-30)
-    depths = (kernels @ row_norms(design.axes) / sizes).clip(1e-30)
-    main = np.average(depths, weights=mass[kept] ** 2)
-    mass = mass[kept] * np.minimum(main / depths, 1) ** _DEEPER
-    return mass @ kernels / np.average(sizes, weights=mass)
-
-
-def _mean_near(places: np.ndarray, points: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    near = squared_distances(places / _SHIFT_MM, points / _SHIFT_MM)
-    near = np.exp(np.maximum(-near / 2, -50))  # smaller numbers are slow
-    moments = np.column_stack([points, np.ones(len(mass))]) * mass[:, None] / mass.max()
-    sums = near @ moments.astype(np.float32)
-    return sums[:, :3] / sums[:, 3:]
-
-
 def _locate(
     design: Design, data: Observation, allowances: tuple[float, ...], doubt: float
 ) -> Posterior:
@@ -119,7 +78,7 @@ def _locate(
     if not signal.F.size:
         nothing = np.zeros((1, len(candidates.share)))
         return Posterior(signal, nothing, nothing[0], 0 * design.white, data.samples)
-    prior = _RHYTHM if signal.is_rhythm else _RESPONSE
+    prior = RHYTHM if signal.is_rhythm else RESPONSE
     modes, noise = _principal_modes(design, signal)
     F = modes @ signal.F
     n_columns = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()
@@ -160,7 +119,10 @@ def _locate(
 
     likely = presence.sum(axis=0) / candidates.share @ candidates.around
     sources = np.sort(np.argsort(-likely)[: _FINE_ROWS // design.X.shape[1]])
-    (kinds, diffusion), filled = _patches(design, sources, project), slots.filled
+    shapes, filled = Patches(design, sources), slots.filled
+    gains = np.concatenate(shapes.gains)
+    each = sum(odds.values()) / len(shapes.gains) / len(design.X)
+    kinds = dict(patch=_atoms(gains, project, np.full(len(gains), each)))
     if n_columns > 1.5:
         slots.add()
     for allowance in allowances:
@@ -171,8 +133,8 @@ def _locate(
         if evidence <= best:
             break
         best, patches = evidence, np.zeros(len(design.X))
-        centres = slots.amplitudes("patch").reshape(len(diffusion), -1)
-        patches[sources] = moment * sum(map(_diffuse, diffusion, centres))
+        centres = slots.amplitudes("patch").reshape(-1, len(sources))
+        patches[sources] = moment * shapes.draw(centres)
         nearest = candidates.around[:, sources]
         nearest = nearest / nearest.sum(axis=0).clip(1e-300)
         chances = slots.chances["patch"].reshape(-1, *centres.shape).sum(axis=1)
@@ -239,34 +201,3 @@ def _on_candidates(slots: Slots) -> tuple[np.ndarray, np.ndarray]:
     sides = [slots.amplitudes("pair", rows) for rows in np.split(_mixing(), 2)]
     amplitudes[: pairs.shape[1]] += np.concatenate(sides)
     return presence, amplitudes
-
-
-def _patches(
-    design: Design, sources: np.ndarray, project: np.ndarray
-) -> tuple[dict[str, Atoms], list[list[sparse.csr_array]]]:
-    """Return patches of each width about some sources, and the steps that draw them.
-
-    A patch is a point that has diffused along the source graph for the time σ²/2.
-    """
-    links = design.graph.laplacian[sources][:, sources]
-    laplacian = links - sparse.diags_array(links.sum(axis=1))
-    step = 1 / (1.5 * design.graph.laplacian.diagonal().max() or 1.0)
-    operator = (sparse.eye_array(len(sources)) - step * laplacian).tocsr()
-    # With free orientations, a wide patch cannot be told from a deeper point.
-    widths = np.array(_WIDTHS_MM[:2] if design.is_free else _WIDTHS_MM)
-    counts = np.unique(np.ceil(widths**2 / 2 / step).astype(int))
-    X, rows = design.X[sources], []
-    gain = X / row_norms(design.axes[sources])[:, None, None]
-    for more in np.diff(counts, prepend=0):
-        gain = _diffuse([operator] * more, gain)
-        sizes = row_norms(X) / row_norms(gain).clip(1e-300)
-        rows.append(gain * sizes[:, None, None])
-    odds = sum(_RESPONSE.odds.values()) / len(counts) / len(design.X)
-    atoms = _atoms(np.concatenate(rows), project, np.full(len(X) * len(counts), odds))
-    return dict(patch=atoms), [[operator] * count for count in counts]
-
-
-def _diffuse(steps: list[sparse.csr_array], values: np.ndarray) -> np.ndarray:
-    for operator in steps:
-        values = operator @ values if values.ndim == 1 else times(operator, values)
-    return values

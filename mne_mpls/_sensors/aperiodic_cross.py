@@ -18,7 +18,6 @@ from .cross_spectra import CrossSpectra
 _CELL = 0.2  # its width, as a share of its frequency
 _STEPS = 5
 _MISFIT_SAMPLES = 100.0  # a real spectrum strays from its law as if it had this many
-_LOCAL = 100.0
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,8 @@ class AperiodicCross:
     """A fitted law. It has the shape of its nearer end outside the fitted range."""
 
     colorer: np.ndarray  # the root of the mean shape, in whose units L is given
-    freqs: np.ndarray
-    L: np.ndarray  # (cells, n, n)
+    ends: np.ndarray  # Hz
+    L: np.ndarray  # (2, n, n)
 
     @classmethod
     def fit(cls, spectra: CrossSpectra, edges: np.ndarray) -> "AperiodicCross | None":
@@ -43,22 +42,20 @@ class AperiodicCross:
         T = cells.samples * (cells.counts + 1)
         # A cell with few samples is drawn towards the law, and counts for less.
         trust = (T / (T + n / 2))[:, None]
-        x = np.log(cells.freqs)
-        X = np.stack(np.broadcast_arrays(1.0, x - x[:, None]), axis=2)
-        K = trust.T * np.exp(-(((x - x[:, None]) / _LOCAL) ** 2) / 2)
-        KX = (K[..., None] * X).swapaxes(1, 2)
-        hat = np.linalg.solve(KX @ X, KX)[:, 0]
+        X = np.column_stack([np.ones(len(S)), np.log(cells.freqs)])
+        regress = np.linalg.solve(X.T @ (trust * X), (trust * X).T)
         L = np.zeros_like(S)
         for step in range(_STEPS):
             root = _exp(-L / 2)
             values, vectors = np.linalg.eigh(root @ S @ root)
-            values /= noise_level(values, T)[:, None]
+            values /= _noise_level(values, T)[:, None]
             logs = np.log(trust * values + 1 - trust)
             if step:  # at first, what stands out is only the law's own slope
                 logs /= 1 + (values / _edge(n, T)[:, None]) ** 4
             logs -= logs.mean(axis=1, keepdims=True)
-            L = np.tensordot(hat, L + _compose(vectors, logs / trust), 1)
-        return cls(np.linalg.inv(whitener), cells.freqs, L)
+            law = np.tensordot(regress, L + _compose(vectors, logs / trust), 1)
+            L = np.tensordot(X, law, 1)
+        return cls(np.linalg.inv(whitener), cells.freqs[[0, -1]], law)
 
     def under(
         self, spectra: CrossSpectra, places: np.ndarray, widths: np.ndarray
@@ -67,17 +64,15 @@ class AperiodicCross:
         size = widths[places] * np.einsum("fii->f", spectra.density[places])
         if not size.any():
             return np.zeros_like(self.colorer)
-        logs = np.log(spectra.freqs[places].clip(self.freqs[0]))
-        at, x = np.average(logs, weights=size), np.log(self.freqs)
-        shares = [np.interp(at, x, row) for row in np.eye(len(x))]
-        shape = self.colorer @ _exp(np.tensordot(shares, self.L, 1)) @ self.colorer
+        at = np.average(np.log(spectra.freqs[places].clip(*self.ends)), weights=size)
+        shape = self.colorer @ _exp(self.L[0] + at * self.L[1]) @ self.colorer
         whitener = inverse_root(shape)
         values = np.linalg.eigvalsh(whitener @ spectra.power(places, widths) @ whitener)
         T = np.array([spectra.samples * (len(places) + 1)])
-        return shape * noise_level(values[None], T)[0]
+        return shape * _noise_level(values[None], T)[0]
 
 
-def noise_level(values: np.ndarray, T: np.ndarray) -> np.ndarray:
+def _noise_level(values: np.ndarray, T: np.ndarray) -> np.ndarray:
     """Return the mean of each row's rising eigenvalues, less those that stand out.
 
     The largest are set aside one by one, until the next is one that T samples of noise
