@@ -47,7 +47,7 @@ class Slots:
     def filled(self) -> int:
         """The number of slots that surely hold an atom."""
         chances = np.hstack(list(self.chances.values())).sum(axis=1)
-        return np.count_nonzero(chances > 0.99)
+        return int(np.count_nonzero(chances > 0.99))
 
     def add(self) -> None:
         """Add an empty slot."""

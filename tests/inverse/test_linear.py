@@ -63,10 +63,10 @@ def test_an_evoked_is_one_window(volume):
 
 
 def test_continuous_currents_have_the_band_power(volume):
-    # One broad band, since narrow rhythms would each have a model of their own.
+    # So narrow a spectrum has no aperiodic fit, and is mapped as continuous data are.
     waves = np.random.default_rng(1).standard_normal((2, 20_000))
     raw = oscillations(volume, [CENTER, OTHER], waves)
-    raw.filter(14, 29, l_trans_bandwidth=0.5, h_trans_bandwidth=0.5)
+    raw.filter(15, 28, l_trans_bandwidth=0.5, h_trans_bandwidth=0.5)
     power = mne_mpls.compute_band_power_mpls(raw, volume, {"all": (1, 45)})["all"]
     currents = apply_inverse_mpls_raw(raw, volume)
     assert_same((currents.data**2).mean(axis=1, keepdims=True), power, 0.03)

@@ -7,7 +7,7 @@ from recordings import CENTER, assert_same, data_path, miss, oscillations, simul
 
 import mne_mpls
 from mne_mpls import apply_inverse_mpls, compute_band_power_mpls
-from mne_mpls._models import adaptive
+from mne_mpls._models import model
 from mne_mpls._sources.sources import read_sources
 
 PLAIN = ["ridge_l", "enet_l", "nn_slasso", "snng"]
@@ -27,7 +27,7 @@ def test_no_posterior_shapes_the_map_and_the_fit_says_so(
     )
     assert fit.converged and fit.settings["standardised"]
     assert "adaptive=False" in repr(fit) and not fit.settings["adaptive"]
-    monkeypatch.setattr(adaptive, "locate", None)
+    monkeypatch.setattr(model, "dipole_variances", None)
     assert_same(apply_inverse_mpls(evoked, volume, method, adaptive=False), stc)
     with pytest.raises(TypeError, match="not callable"):
         apply_inverse_mpls(evoked, volume)
@@ -54,7 +54,7 @@ def test_an_artefact_is_not_taken_for_a_source(method, artefact, volume):
     course = np.random.default_rng(1).standard_normal(60)
     evoked.data += 2 * np.abs(evoked.data).max() * np.outer(field, course)
     stc = apply_inverse_mpls(evoked, volume, method, adaptive=False)
-    assert miss(stc, volume) < 50  # the artefacts are over 100 mm away
+    assert miss(stc, volume) < 25
 
 
 @pytest.mark.parametrize("method", PLAIN)
@@ -66,7 +66,7 @@ def test_lone_sources_are_placed_at_any_depth(method, volume):
         evoked = simulate(volume, center, 1, **patch)[0]
         stc = apply_inverse_mpls(evoked, volume, method, adaptive=False)
         errors.append(miss(stc, volume, center))
-    assert np.mean(errors) < 20  # the grid is of 14 mm
+    assert np.mean(errors) < 20 and max(errors) < 45  # the grid is of 14 mm
 
 
 def test_a_ridge_with_a_given_alpha_is_linear_whatever_the_data(evoked, volume):
@@ -113,14 +113,14 @@ def test_learned_methods_sharpen_a_rhythm_and_keep_its_background(method, volume
     raw = oscillations(
         volume, [CENTER], [np.sin(2 * np.pi * np.arange(800) / 10)], snr=0
     )
-    default = compute_band_power_mpls(raw, volume, ALPHA)["alpha"].data
+    ridge = compute_band_power_mpls(raw, volume, ALPHA, "loreta")["alpha"].data
     maps, fits = compute_band_power_mpls(
         raw, volume, ALPHA, method, adaptive=True, return_fit=True
     )
     power = maps["alpha"].data
     assert fits["alpha"].converged and fits["alpha"].settings["solver"] == "amnr"
     assert power.min() > 0 and miss(maps["alpha"], volume) < 21
-    assert np.median(power) / power.max() < np.median(default) / default.max()
+    assert np.median(power) / power.max() < np.median(ridge) / ridge.max() / 5
 
 
 def test_nn_slasso_finds_posterior_alpha_in_eight_seconds():

@@ -1,5 +1,3 @@
-from unittest.mock import patch
-
 import mne
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import mne_mpls
 from mne_mpls import apply_inverse_mpls
-from mne_mpls._models.evidence import Atoms
+from mne_mpls._models.evidence import weigh_atoms
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 LEFT, RIGHT = (-49, -21, 7), (49, -21, 7)
@@ -32,30 +30,19 @@ def away(peak, center):
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
-@given(seed=st.integers(0, 10**6), n_pairs=st.integers(0, 3), k=st.integers(1, 3))
-def test_the_evidence_is_the_gaussian_density(seed, n_pairs, k):
+@given(seed=st.integers(0, 10**6), size=st.integers(1, 6), k=st.integers(1, 3))
+def test_the_evidence_is_the_gaussian_density(seed, size, k):
     rng = np.random.default_rng(seed)
-    dipoles, F = rng.normal(size=(7, 3, 9)), rng.normal(size=(9, k))
-    with patch("mne_mpls._models.evidence._SINGLE_PRECISION", 0):
-        atoms = Atoms(dipoles, n_pairs)
-    covariances = [A.T @ A for A in dipoles]
-    for right, left in zip(dipoles, dipoles[n_pairs : 2 * n_pairs], strict=False):
-        shared = 0.8 * right.T @ np.diag([-1, 1, 1]) @ left
-        covariances.append(right.T @ right + left.T @ left + shared + shared.T)
-    covariances.append(np.zeros((9, 9)))
-    present = rng.integers(len(covariances), size=(2, 2))
-    evidence = atoms.evidence(present, F, True)
-    for chain, others in enumerate(present):
-        M = np.eye(9) + sum(covariances[i] for i in others)
-        density = [
-            np.sum(multivariate_normal.logpdf(F.T, cov=M + C)) for C in covariances
-        ]
-        ours = (evidence.explained[chain] - k * evidence.log_det[chain]) / 2
-        np.testing.assert_allclose(ours, np.array(density) - density[-1], atol=1e-8)
-        moments = [A @ np.linalg.solve(M + A.T @ A, F) for A in dipoles]
-        np.testing.assert_allclose(
-            evidence.moments[chain, :7], np.linalg.norm(moments, axis=(1, 2))
-        )
+    atoms, F = rng.normal(size=(size, 7, 9)), rng.normal(size=(9, k))
+    M = np.eye(9) + np.cov(rng.normal(size=(9, 4)))
+    whitener = np.linalg.inv(np.linalg.cholesky(M))
+    log_det, explained, moments = weigh_atoms(atoms, whitener, whitener @ F)
+    without = np.sum(multivariate_normal.logpdf(F.T, cov=M))
+    for i, A in enumerate(atoms.swapaxes(0, 1)):
+        density = np.sum(multivariate_normal.logpdf(F.T, cov=M + A.T @ A))
+        assert (explained[i] - k * log_det[i]) / 2 == pytest.approx(density - without)
+        expected = A @ np.linalg.solve(M + A.T @ A, F)
+        np.testing.assert_allclose(moments[..., i], expected, atol=1e-10)
 
 
 def test_a_pair_does_not_merge(fwd):

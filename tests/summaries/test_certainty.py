@@ -44,7 +44,7 @@ def test_a_point_far_from_the_source_is_rated_a_ghost(evoked, volume):
 
 def test_the_nearest_source_of_two_independent_ones():
     points = np.array([[20.0, 0, 0], [5, 0, 0], [10, 0, 0], [60, 0, 0]])
-    presence = np.array([[[0.2, 0.5, 0, 0.3], [0, 0, 0.4, 0]]])
+    presence = np.array([[0.2, 0.5, 0, 0.3], [0, 0, 0.4, 0]])
     places, chances = Belief((0, 1), points, presence).nearest(np.zeros(3), 30)
     assert places[:, 0].tolist() == [5, 10, 20]
     np.testing.assert_allclose(chances, [0.5, 0.5 * 0.4, 0.2 * 0.6])
