@@ -64,6 +64,8 @@ def tell_results(results: "mne_mpls.Results") -> int:
         elif peak["radius"] > 0:
             where += f", within {peak['radius']:.0f} mm"
             where += f" ({peak['regions']})" * ("," in peak["regions"])
+        if peak["lobe"] and not peak["probability"] < 0.5:
+            where += f"; {peak['lobe']} lobe"
         click.echo(printable(f"{title}: {where}"))
     click.echo(printable(f"Wrote {results.path / 'report.html'}"))
     return int(len(results.failures) > 0)

@@ -16,7 +16,7 @@ from .._utils.texts import printable
 # The columns that hold names, which stay text even where they look like numbers.
 _NAMES = (
     *("recording", "subject", "group", "condition", "band", "component", "method"),
-    *("region", "regions", "contrast", "unit", "file", "files"),
+    *("region", "regions", "lobe", "contrast", "unit", "file", "files"),
     *("level", "carried_by", "covariates", "name", "finding", "title", "peak_of"),
     *("reasons", "channels_left_out", "problem"),
 )

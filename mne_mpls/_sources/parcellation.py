@@ -57,6 +57,16 @@ def name_regions(
     return names.tolist()
 
 
+def name_lobes(regions: Sequence[str | None], mni: np.ndarray) -> list[str | None]:
+    """Return the lobes of default regions, or else the template's at the places."""
+    if not all(regions):
+        halves = [atlas.template_parcellation(hemi) for hemi in HEMIS]
+        near, distances = atlas.nearest_regions(halves, mni)
+        near[distances > REACH_MM] = None
+        regions = [own or other for own, other in zip(regions, near, strict=True)]
+    return list(map(atlas.lobe_of, regions))
+
+
 def read_parcellations(folder: Path | None) -> list[Parcellation] | None:
     """Return the ``aparc`` of a subject's two hemispheres, if it has one."""
     if folder is None:

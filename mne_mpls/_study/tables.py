@@ -36,7 +36,7 @@ def recording_tables(records: Sequence[RecordingRecord]) -> Files:
             for one in record.maps + record.compared:
                 yield from (vars(record) | vars(one) | row for row in of(one))
 
-    columns = (*first, *PEAK_COLUMNS, *certainty, *last, *timing, "regions")
+    columns = (*first, *PEAK_COLUMNS, *certainty, *last, *timing, "regions", "lobe")
     tables = {
         PEAKS: to_tsv(columns, rows(peak_rows)),
         REGIONS: to_tsv((*first, *REGION_COLUMNS, *last), rows(region_rows)),

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._sources.atlas_files import AtlasLike
 from .._sources.atlases import label_sources
-from .._sources.parcellation import name_regions
+from .._sources.parcellation import name_lobes, name_regions
 from .._sources.sources import Estimate, ForwardLike, Sources, read_sources
 from .._utils.checks import check_count, check_number
 from .maxima import local_maxima
@@ -49,6 +49,9 @@ class Peak:
         only if the band has a rhythm.
     rise : float | None
         How far the spectrum rises above its aperiodic part there, in dB.
+    lobe : str | None
+        Its side and lobe, whatever the atlas, such as ``"left medial temporal"``. None
+        off the cerebral cortex.
     """
 
     mni: tuple[float, float, float]
@@ -61,6 +64,7 @@ class Peak:
     regions: tuple[tuple[str, float], ...] = ()
     frequency: float | None = None
     rise: float | None = None
+    lobe: str | None = None
 
 
 def find_peaks(
@@ -145,8 +149,10 @@ def list_peaks(
     rows = np.cumsum(covered) - 1
     peaks = []
     regions = name_regions(sources, found, subjects_dir)
-    for i, region in zip(found, regions, strict=True):
+    lobes = name_lobes(regions, mni[found])
+    for i, region, lobe in zip(found, regions, lobes, strict=True):
         x, y, z = (round(float(value), 1) + 0.0 for value in mni[i])
         value = float(snapshot.values[i])
-        peaks.append(Peak((x, y, z), value, snapshot.time, int(rows[i]), region))
+        peak = Peak((x, y, z), value, snapshot.time, int(rows[i]), region, lobe=lobe)
+        peaks.append(peak)
     return peaks

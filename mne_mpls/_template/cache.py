@@ -14,7 +14,7 @@ import platformdirs
 from filelock import FileLock
 from mne.utils import logger
 
-_VERSION = "template-4"  # change it whenever the files' content changes
+_VERSION = "template-5"  # change it whenever the files' content changes
 _verified: set[tuple] = set()
 
 

@@ -6,6 +6,7 @@ from command_line import page_text, read_json, rows
 
 def test_the_demo_finds_its_source(demo):
     assert re.search(r"faces: fusiform-rh at MNI .*, within \d+ mm", demo[1].out)
+    assert "; right temporal lobe\n" in demo[1].out
     assert "The data are simulated" in page_text(demo[0])
 
 
@@ -26,7 +27,7 @@ def test_the_folder_has_format_version_2(demo):
     assert set(released.split()) <= set(settings["options"])
     assert " ".join(rows(out / "peaks.tsv")[0]) == (
         "recording condition region x y z value unit rank radius probability time "
-        "subject group method component latency mean_amplitude regions"
+        "subject group method component latency mean_amplitude regions lobe"
     )
     assert " ".join(rows(out / "regions.tsv")[0]) == (
         "recording condition region value unit maximum sources subject group method "

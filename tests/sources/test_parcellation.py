@@ -9,6 +9,7 @@ import pytest
 import mne_mpls
 from mne_mpls._sources.parcellation import name_regions
 from mne_mpls._sources.sources import read_sources
+from mne_mpls._standard.atlas import lobe_of
 
 # Textbook sites, in MNI mm.
 SITES = {
@@ -56,6 +57,29 @@ def test_known_sites(kind, info, subjects_dir):
             assert (peak.region, peak.radius, peak.probability) == (region, None, None)
     names = set(name_regions(sources, np.arange(len(sources))))
     assert len(names) == 68 and None not in names
+
+
+@pytest.mark.parametrize("kind", ["surface", "volume"])
+def test_the_wall_over_the_amygdala_is_not_the_insula(kind, info):
+    fwd = mne_mpls.make_template_forward(info, kind)
+    sources = read_sources(fwd)
+    nameless = fwd.copy()  # a head with no atlas
+    nameless["src"][0]["subject_his_id"] = None
+    for site, lobe in {
+        (-29, -7, -17): "left medial temporal",
+        (29, -7, -16): "right medial temporal",
+        (-37, 4, 0): "left insular",
+        SITES["fusiform-rh"]: "right temporal",
+        SITES["precuneus-rh"]: "right parietal",
+        SITES["superiorfrontal-lh"]: "left frontal",
+        SITES["lateraloccipital-lh"]: "left occipital",
+    }.items():
+        peak = mne_mpls.find_peaks(stc := spot(sources, site), fwd)[0]
+        assert peak.lobe == lobe and ("insula" in peak.region) == ("insular" in lobe)
+        with pytest.warns(RuntimeWarning, match="approximate"):
+            peak = mne_mpls.find_peaks(stc, nameless)[0]
+        assert (peak.region, peak.lobe) == (None, lobe)
+    assert all(map(lobe_of, name_regions(sources, np.arange(len(sources)))))
 
 
 def test_names_agree_with_mnes_labels(surface, labels):
