@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
+from .._sensors.head_position import check_same_position
 from .._sensors.recording import Container, bad_spans
 from .._utils.checks import check_memory
 from .assembling import concatenate
@@ -13,6 +14,7 @@ from .channels import align_channels
 
 def share_channels(insts: Sequence[Container]) -> list[Container]:
     """Give recordings, in place, the same channels under the same names."""
+    check_same_position([one.info for one in insts])
     if all(one.ch_names == insts[0].ch_names for one in insts):
         return list(insts)
     for one, names in zip(insts, align_channels([x.info for x in insts]), strict=True):

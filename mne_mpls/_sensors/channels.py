@@ -9,6 +9,7 @@ from mne.utils import logger
 
 from .._utils.warnings import warn
 from .coverage import check_coverage, check_share
+from .head_position import check_modelled_position, check_same_position
 from .montage import eeg_names, read_montage
 from .names import Label, has_position, listed
 from .signals import check_volts, dead_in_some, find_dead
@@ -76,6 +77,8 @@ def pick_channels(
             f"forward model has {listed(modelled)}. {cure}"
         )
     _check_coils(info, fwd, wiring.names)
+    if set(wiring.names) - set(eeg_names(info)):
+        check_modelled_position(info, fwd["info"])
     return wiring
 
 
@@ -103,6 +106,7 @@ def merge_channels(
     """Give conditions one order of channels, and the bad ones and projectors of all."""
     if len(infos) == 1:
         return infos[0], list(parts)
+    check_same_position(infos)
     info, names = infos[0].copy(), infos[0].ch_names
     info["bads"] = sorted({name for own in infos for name in own["bads"]})
     info["projs"].extend(proj for own in infos[1:] for proj in own["projs"])
