@@ -39,6 +39,7 @@ from ._summaries.fit import FitMPLS as FitMPLS
 from ._summaries.peaks import Peak as Peak
 from ._summaries.peaks import find_peaks as find_peaks
 from ._template.forward import make_template_forward as make_template_forward
+from ._template.morph import morph_forward_to_template as morph_forward_to_template
 from ._template.subject import get_template_subjects_dir as get_template_subjects_dir
 from .viz._report import add_to_report as add_to_report
 

@@ -1,11 +1,15 @@
 """Each subject's prepared forward model, and running a step on all subjects."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
+from types import MethodType
 from typing import Any, TypeAlias
 
 import mne
+import numpy as np
 from mne.utils import use_log_level
 
 from .._files.pooling import share_channels
@@ -14,20 +18,26 @@ from .._inverse.options import Options
 from .._inverse.parallel import progress, run
 from .._inverse.prepared import PreparedForward
 from .._sensors.names import has_position
+from .._sources.sources import Sources
+from .._template.age import is_child
 from .._template.caps import read_fiducials
 from .._template.forward import make_template_forward
+from .._template.morph import template_sources
 from .._utils.checks import check_option
 from .._utils.warnings import collect_warnings
+from .heads import OwnHead, choose_sources
 from .outcomes import Outcome, attempt
 
-Heads: TypeAlias = mne.Forward | InverseMPLS | str | Callable[[mne.Info], mne.Forward]
+_Maker: TypeAlias = Callable[[mne.Info], mne.Forward]
+_Own: TypeAlias = Mapping[Any, mne.Forward | str | PathLike | _Maker | None]
+Heads: TypeAlias = mne.Forward | InverseMPLS | str | _Maker | _Own
 _KEPT = 4  # templates; digitised electrodes give every subject a cap of their own
 
 
 class Caps:
-    """One forward model for all subjects, or a template for each distinct cap.
+    """One forward model for all subjects, or one for each distinct head and cap.
 
-    Templates are made as subjects go out to the workers, and only a few are kept.
+    Models are made as subjects go out to the workers, and only a few are kept.
     """
 
     def __init__(
@@ -36,6 +46,7 @@ class Caps:
         options: Options,
         subjects: dict[Any, Any],
         read_info: Callable[[Any], mne.Info],
+        subjects_dir: str | PathLike | None = None,
     ) -> None:
         self._options = options
         self._subjects, self._read_info = subjects, read_info
@@ -44,12 +55,12 @@ class Caps:
         if isinstance(fwd, str):
             check_option("fwd", fwd, ("surface", "volume"))
             fwd = partial(make_template_forward, kind=fwd)
+        self._sources: Sources | None = None  # of the first model
         if callable(fwd):
-            self._make = fwd
-            self._caps = {
-                key: attempt(lambda one: describe_cap(read_info(one)), subject)
-                for key, subject in subjects.items()
-            }
+            fwd = dict.fromkeys(subjects, fwd)
+        if isinstance(fwd, Mapping) and not isinstance(fwd, mne.Forward):
+            self._makers = _read_heads(fwd, list(subjects), subjects_dir)
+            self._caps = {key: attempt(self._describe, key) for key in subjects}
         else:
             self._kept[()] = prepare(fwd, options)
             self._caps = dict.fromkeys(subjects, Outcome(()))
@@ -104,6 +115,21 @@ class Caps:
             for key in subjects
         }
 
+    def _describe(self, key: Any) -> tuple:
+        info, make = self._read_info(self._subjects[key]), self._makers[key]
+        # A method is a new object each time that it is named.
+        same = make if isinstance(make, MethodType) else id(make)
+        return same, describe_cap(info)
+
+    def _check_sources(self, own: Sources) -> None:
+        first = self._sources = self._sources or own
+        if len(own) != len(first) or not np.allclose(own.mri, first.mri, atol=1e-5):
+            raise ValueError(
+                f"This subject's {len(own)} sources are not the {len(first)} of the "
+                "first subject. For heads that differ, give fwd as a dict with each "
+                "subject's forward model, and subjects_dir."
+            )
+
     def _prepare(self, key: Any) -> PreparedForward:
         cap = self._caps[key].value
         if cap not in self._kept:
@@ -111,13 +137,48 @@ class Caps:
             if len(self._kept) >= _KEPT:
                 self._kept.popitem()
             first = self._subjects[self._made_for.get(cap, key)]
-            template = self._make(self._read_info(first))
-            self._kept[cap] = prepare(template, self._options)
+            prepared = prepare(self._makers[key](self._read_info(first)), self._options)
+            self._check_sources(prepared.sources)
+            self._kept[cap] = prepared
             self._made_for.setdefault(cap, key)
             info = self._read_info(self._subjects[key])
             depth = self._options.settings.depth
             self._kept[cap].design(info, None, depth)  # once, for all workers
         return self._kept[cap]
+
+
+def _read_heads(
+    given: _Own, keys: list[Any], subjects_dir: str | PathLike | None
+) -> dict[Any, _Maker]:
+    """Return what makes each subject's model, on sources that all of them share."""
+    if missing := [str(key) for key in keys if key not in given]:
+        raise ValueError(
+            f"fwd has no entry for {', '.join(missing)}. Give None to use the template."
+        )
+    folder = None if subjects_dir is None else Path(subjects_dir).expanduser()
+    makers = {key: make for key in keys if callable(make := given[key])}
+    heads = {
+        key: None
+        if key in makers or given[key] is None
+        else OwnHead(str(key), given[key])
+        for key in keys
+    }
+    chosen = choose_sources(list(heads.values()), folder)[0]
+    template = partial(make_template_forward, kind=str(chosen))
+
+    @cache
+    def target() -> mne.Forward:
+        return (
+            template_sources(chosen)
+            if isinstance(chosen, str)
+            else chosen.read(None)[0]
+        )
+
+    def bring(head: OwnHead, info: mne.Info) -> mne.Forward:
+        return head.on(target(), folder, info)
+
+    own = {key: partial(bring, head) for key, head in heads.items() if head}
+    return dict.fromkeys(keys, template) | own | makers
 
 
 def with_same_channels(recordings: list) -> list:
@@ -131,7 +192,7 @@ def with_same_channels(recordings: list) -> list:
 
 
 def describe_cap(info: mne.Info) -> tuple:
-    """Return all that tells one cap from another."""
+    """Return all that tells one cap from another, and what a template would warn of."""
     channels = [
         (
             ch["ch_name"],
@@ -141,7 +202,10 @@ def describe_cap(info: mne.Info) -> tuple:
         )
         for ch in info["chs"]
     ]
-    return read_fiducials(info["dig"]).tobytes(), *channels
+    has_meg = len(mne.pick_types(info, meg=True, exclude=()))
+    position = info["dev_head_t"] if has_meg else None
+    helmet = position and position["trans"].tobytes()
+    return read_fiducials(info["dig"]).tobytes(), helmet, is_child(info), *channels
 
 
 def _work(step: Callable, items: list) -> list[Outcome]:

@@ -76,6 +76,7 @@ class _Keywords(Keywords, total=False):
     condition: str | Sequence[str] | None
     pick_ori: PickOri
     label: Label | None
+    subjects_dir: str | PathLike | None
     n_jobs: int | None
 
 
@@ -115,6 +116,7 @@ def compute_cohort_evoked_mpls(
     condition: str | Sequence[str] | None = None,
     pick_ori: PickOri = None,
     label: Label | None = None,
+    subjects_dir: str | PathLike | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
     **keywords: Unpack[ModelKeywords],
@@ -133,9 +135,11 @@ def compute_cohort_evoked_mpls(
         For each subject an :class:`mne.Evoked`, the path of a file of them, or a list
         of either. A file of several conditions counts as a list. In a list of
         subjects, paths are their own keys, and the others have their position as key.
-    fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable
+    fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable | dict
         One forward model for all, or the kind of template to make, once for each cap,
         or a function that makes a cap's model from its :class:`mne.Info`.
+        A dict gives each subject their own head: a forward model, its path, or None for
+        the template. Paths are read one at a time, which spares memory.
     method : str
         As in :func:`apply_inverse_mpls`. Evidence is shared only where weights are
         learned (``adaptive``), as they are by default.
@@ -148,6 +152,10 @@ def compute_cohort_evoked_mpls(
         The conditions to read from files, in this order. By default all are read.
     pick_ori, label
         As in :func:`apply_inverse_mpls`.
+    subjects_dir : path-like | None
+        FreeSurfer's folder of subjects. With it, heads of their own come onto the
+        template's sources, as in :func:`morph_forward_to_template`. A head that cannot
+        is an error, before anything is solved.
     n_jobs : int | None
         The number of subjects to work on at once; -1 uses all cores.
     alpha, solver, smoothness, operator, adaptive, sign, reference
@@ -196,7 +204,13 @@ def compute_cohort_evoked_mpls(
         level = logger.level
         read = {key: attempt(_read, named[key], condition, covs[key]) for key in named}
         subjects, located = successes(read), {}
-        caps = Caps(fwd, options, subjects, lambda subject: subject.evokeds[0].info)
+        caps = Caps(
+            fwd,
+            options,
+            subjects,
+            lambda subject: subject.evokeds[0].info,
+            subjects_dir,
+        )
         _check_room(request, subjects, caps)
         run = partial(caps.run, n_jobs=n_jobs, batch=_BATCH)
         if options.settings.is_adaptive and len(subjects) > (0 if is_shared else 1):
@@ -308,7 +322,7 @@ def _solve(
         evokeds = [subject.evokeds[i] for i in order]
         for stc, evoked in zip(solved, evokeds, strict=True):
             _fill_zeros(stc, zlib.crc32(evoked.data.tobytes()), window.form.is_signed)
-        _remember(solved, evokeds, window, stretches)
+        _remember(solved, evokeds, window, stretches, prepared.forward)
     stcs = [solved[i] for i in np.argsort(order)]
     return stcs if subject.is_list else stcs[0]
 
@@ -318,6 +332,7 @@ def _remember(
     evokeds: list[mne.Evoked],
     window: EvokedWindow,
     stretches: list[Currents],
+    fwd: mne.Forward,
 ) -> None:
     """Record the trials, the noise and the currents that a test may need."""
     channels, form = window.channels, replace(window.form, vector=True)
@@ -339,7 +354,7 @@ def _remember(
             noise=noise,
             is_linear=is_linear,
             vectors=vectors,
-            acquisition=Acquisition.of(evoked.info),
+            acquisition=Acquisition.of(evoked.info, fwd),
             digest=digest(evoked.data),
         )
         remember(stc, record)

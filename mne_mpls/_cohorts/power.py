@@ -1,5 +1,6 @@
 """Band power of many recordings."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
@@ -42,6 +43,7 @@ _Entry: TypeAlias = _Recording | Sequence[_Recording]
 
 class _Keywords(BandKeywords, total=False):
     preprocess: Callable[[Any], Any] | None
+    subjects_dir: str | PathLike | None
 
 
 @overload
@@ -83,6 +85,7 @@ def compute_cohort_power_mpls(
     robust: bool = True,
     noise_cov: mne.Covariance | None = None,
     pick_ori: Literal[None, "normal"] = None,
+    subjects_dir: str | PathLike | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
     **keywords: Unpack[ModelKeywords],
@@ -100,9 +103,11 @@ def compute_cohort_power_mpls(
         are their own keys, and objects have their position as key. An entry may itself
         be a list, such as one subject's conditions, which are then solved with one
         model, on the channels that they share.
-    fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable
+    fwd : mne.Forward | InverseMPLS | "surface" | "volume" | callable | dict
         One forward model for all, or the kind of template to make, once for each cap,
         or a function that makes a cap's model from its :class:`mne.Info`.
+        A dict gives each subject their own head: a forward model, its path, or None for
+        the template. Paths are read one at a time, which spares memory.
     bands, method
         As in :func:`compute_band_power_mpls`.
     preprocess : callable | None
@@ -112,6 +117,10 @@ def compute_cohort_power_mpls(
         pass a forward model.
     relative, periodic, aperiodic_range, segment_duration, robust, noise_cov, pick_ori
         As in :func:`compute_band_power_mpls`.
+    subjects_dir : path-like | None
+        FreeSurfer's folder of subjects. With it, heads of their own come onto the
+        template's sources, as in :func:`morph_forward_to_template`. A head that cannot
+        is an error, before anything is solved.
     n_jobs : int | None
         The number of recordings to work on at once; -1 uses all cores.
     alpha, solver, smoothness, operator, adaptive, sign, reference
@@ -146,7 +155,7 @@ def compute_cohort_power_mpls(
     )
     with use_verbose(verbose):
         level = logger.level
-        caps = Caps(fwd, options, named, _first_info)
+        caps = Caps(fwd, options, named, _first_info, subjects_dir)
         fit = segment_duration is None and preprocess is None
         step = partial(_solve, preprocess, fit, solve)
         solved = caps.run(step, named, "Recordings", n_jobs, _portable)
@@ -167,7 +176,12 @@ def _open(recording: Any, fit: bool) -> Any:
 
 
 def _portable(recording: Any) -> Any:
-    """Load epochs that hold their file open, which no worker can be handed."""
+    """Return what a worker can use: no open file, and no relative path.
+
+    A worker that is used again is still in the folder where it began.
+    """
+    if isinstance(recording, str | PathLike):
+        return os.path.abspath(os.path.expanduser(recording))
     if isinstance(recording, list | tuple):
         return [_portable(one) for one in recording]
     if isinstance(recording, mne.BaseEpochs) and not recording.preload:
@@ -196,7 +210,7 @@ def _solve(
     )
     for recording, maps in pairs:
         if seconds := _seconds(recording):
-            made = Acquisition.of(recording.info)
+            made = Acquisition.of(recording.info, prepared.forward)
             for stc in maps.values():
                 unit = recall(stc).unit
                 remember(stc, Provenance(unit, seconds, "seconds", acquisition=made))

@@ -17,15 +17,17 @@ class Acquisition:
     channels: tuple[str, ...]  # the good ones
     passband: tuple[float, float]  # Hz
     sfreq: float
+    has_own_head: bool = False  # in a study where others may have the template's
 
     @classmethod
-    def of(cls, info: mne.Info) -> "Acquisition":
-        """Read it from a recording's description."""
+    def of(cls, info: mne.Info, fwd: mne.Forward | None = None) -> "Acquisition":
+        """Read it from a recording's description, and the model that mapped it."""
         picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
         return cls(
             tuple(info["ch_names"][i] for i in picks),
             (float(info["highpass"]), float(info["lowpass"])),
             float(info["sfreq"]),
+            fwd is not None and is_own_head(fwd.get("template", {})),
         )
 
 
@@ -51,6 +53,11 @@ class Provenance:
     vectors: Vectors | None = None
     acquisition: Acquisition | None = None
     digest: str = ""  # of the sensors' data
+
+
+def is_own_head(template: dict[str, str]) -> bool:
+    """Tell by a forward model's entry "template" if it is a subject's own, morphed."""
+    return template.get("head") == "own"
 
 
 def digest(data: np.ndarray | bytes) -> str:

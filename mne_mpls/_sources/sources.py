@@ -12,6 +12,7 @@ from mne.transforms import apply_trans, invert_transform
 from .._standard.anatomy import SUBJECT, head_to_template, read_part
 from .._utils.checks import check_type
 from .._utils.warnings import warn
+from .registration import read_to_mni
 
 # MNE's six classes of source estimate have no public base class.
 ScalarEstimate: TypeAlias = (
@@ -58,6 +59,7 @@ class Sources:
     head: np.ndarray  # positions in m
     mri: np.ndarray
     known_mni: np.ndarray | None = None  # in mm
+    to_scanner: np.ndarray | None = None  # from the MRI frame, if a grid keeps it
 
     def __len__(self) -> int:
         return len(self.head)
@@ -119,8 +121,7 @@ class Sources:
                 "lie in the subject's MRI. Pass the forward model in their place."
             )
         if (folder := self.folder(subjects_dir)) and not np.isnan(self.mri).any():
-            to_mni = mne.read_talxfm(self.subject, folder.parent, verbose=False)
-            return 1000 * apply_trans(to_mni, self.mri)
+            return 1000 * apply_trans(read_to_mni(folder, self.to_scanner), self.mri)
         warn(
             "The MNI coordinates are approximate: this head is only aligned with the "
             "template by its fiducials. If the subject has a FreeSurfer "
@@ -151,6 +152,7 @@ def read_sources(fwd: SourcesLike) -> Sources:
         head=head,
         mri=mri,
         known_mni=src.info.get(KNOWN_MNI),
+        to_scanner=(src[-1].get("mri_ras_t") or {}).get("trans"),
     )
 
 

@@ -13,6 +13,8 @@ from mne.utils import logger
 from .._standard.anatomy import SUBJECT, head_to_template
 from .._utils.checks import check_memory, check_number, check_option, check_type
 from .._utils.verbosity import use_verbose
+from .._utils.warnings import warn
+from .age import OF_A_CHILD, is_child
 from .electrodes import LEFT_OUT, POSITIONS, left_out, place_cap
 from .head import HEADS, MARGIN_MM, clear_of_skull, compute_gain, read_head
 from .source_spaces import SURFACE_MM, keep_sources, surface_sources, volume_sources
@@ -79,6 +81,8 @@ def make_template_forward(
     spacing = _check_spacing(kind, spacing)
     with use_verbose(verbose):
         electrodes, placed_by = place_cap(info, positions)
+        if is_child(info):
+            warn(OF_A_CHILD)
         if kind == "volume":
             grid_points = (200 / float(spacing)) ** 3
             check_memory(
@@ -131,18 +135,26 @@ def shipped_forward(
         meg=False,
         verbose=False,
     )
+    fill_forward(fwd, gain, src)
+    return fwd
+
+
+def fill_forward(fwd: mne.Forward, gain: np.ndarray, src: mne.SourceSpaces) -> None:
+    """Give a free forward model other sources, and their gain along the head's axes."""
     # Beside "sol", MNE keeps the gain from which it derives other orientations.
     for key, value in fwd.items():
-        if isinstance(value, np.ndarray) and np.array_equal(value, fwd["sol"]["data"]):
+        if isinstance(value, np.ndarray) and value.shape == fwd["sol"]["data"].shape:
             fwd[key] = gain.copy()
     fwd["sol"].update(data=gain, ncol=gain.shape[1])
+    points = np.concatenate([space["rr"][space["vertno"]] for space in src])
     fwd.update(
         src=src,
         nsource=len(points),
-        source_rr=apply_trans(to_head, points),
+        source_rr=points,
         source_nn=np.tile(np.eye(3), (len(points), 1)),
+        surf_ori=False,
+        sol_grad=None,
     )
-    return fwd
 
 
 def electrode_info(electrodes: dict[str, np.ndarray]) -> mne.Info:

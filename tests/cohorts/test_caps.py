@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import weakref
 
@@ -7,6 +8,7 @@ import pytest
 from recordings import CENTER, assert_same, oscillations, simulate
 
 from mne_mpls import compute_cohort_evoked_mpls, compute_cohort_power_mpls
+from mne_mpls._cohorts import caps
 
 THETA = {"theta": (4, 8)}
 DROPPED = ["Fz", "Cz", "Pz", "F3", "F4", "C3", "C4", "P3", "P4"]
@@ -59,3 +61,20 @@ def test_a_subject_who_fails_does_not_spoil_their_cap(templates, volume):
     with pytest.warns(RuntimeWarning, match="1 of 7.*Too few channels"):
         cohort = compute_cohort_evoked_mpls(people, "volume")
     assert list(cohort.errors) == [4]
+
+
+def test_workers_are_handed_whole_paths(volume, tmp_path, monkeypatch):
+    """A worker that is used again stays in the folder where it began."""
+    raw = oscillations(volume, [CENTER], [np.sin(np.arange(500) / 3)])
+    (tmp_path / "data").mkdir()
+    raw.save(tmp_path / "data" / "one_raw.fif")
+    monkeypatch.chdir(tmp_path / "data")
+    work = caps._work
+
+    def elsewhere(*arguments):
+        with contextlib.chdir(tmp_path):
+            return work(*arguments)
+
+    monkeypatch.setattr(caps, "_work", elsewhere)
+    cohort = compute_cohort_power_mpls(["one_raw.fif"], volume, THETA, "ridge")
+    assert list(cohort.maps) == ["one_raw.fif"]
