@@ -5,6 +5,7 @@ from ._cortex import plot_cortex
 from ._diagnostics import plot_fit
 from ._electrodes import plot_electrodes
 from ._glass import plot_glass_brain
+from ._slices import plot_slices
 
 __all__ = [
     "plot_comparison",
@@ -12,4 +13,5 @@ __all__ = [
     "plot_electrodes",
     "plot_fit",
     "plot_glass_brain",
+    "plot_slices",
 ]
