@@ -34,12 +34,15 @@ def map_all(
     """Return the reason for each recording that failed."""
     batches, by_subject = defaultdict(list), analysis_of(options).BY_SUBJECT
     for entry in entries:
-        batches[(by_subject and entry.subject) or entry].append(entry)
+        together = (by_subject and entry.subject) or entry
+        batches[together, entry.forward, entry.cov].append(entry)
     stamp, due, prints = stamp_models(options), [], {}
     digest = cache(_digest)  # many subjects may share a file
     common = [__version__, FORMAT_VERSION, stamp, folder.settings.options]
     for batch in batches.values():
         files = [list(map(digest, entry.parts())) for entry in batch]
+        models = batch[0].forward, batch[0].cov, *batch[0].registration
+        files += [[digest(path)] for path in models if path]
         made_from = to_json([*common, files, batch])
         prints.update(dict.fromkeys(batch, hashlib.sha256(made_from).hexdigest()))
         if not all(folder.holds(entry.folder, prints[entry]) for entry in batch):

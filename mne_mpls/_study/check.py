@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._files.events import Cut, all_events
 from .._files.finding import find_files
+from .._files.models import read_forward
 from .._files.options import ReadingOptions
 from .._files.reading import read_recording
 from .._files.selection import Tally
@@ -18,7 +19,12 @@ from .._files.states import States
 from .._results.records import RecordingRecord
 from .._results.tsv import to_tsv
 from .._results.usage import Usage
+from .._sensors.channels import pick_channels
+from .._sensors.head_position import check_modelled_cap, check_same_position
 from .._sensors.names import listed
+from .._sources.sources import read_sources
+from .._standard.anatomy import SUBJECT
+from .._template.age import OF_A_CHILD, is_child
 from .._utils.texts import explain
 from .._utils.warnings import collect_warnings, warn
 from . import analyses
@@ -30,6 +36,7 @@ from .induced import span_of
 from .mapping import noting
 from .opening import count_states, open_states
 from .options import Options
+from .own_heads import settle_heads
 from .plan import plan_study
 from .usage import placed_electrodes
 
@@ -51,7 +58,7 @@ def check_table(
 ) -> pd.DataFrame:
     """Return a row for each condition that would be mapped, and for each fault."""
     options = _options_for(given.analysis or _tell_analysis(paths, given), given)
-    entries = plan_study(paths, design, options)
+    entries, options = settle_heads(plan_study(paths, design, options), options)
     if options.reject is None:  # nothing that is counted depends on the values
         options = replace(options, filter=None)
     rows: list[dict[str, Any]] = []
@@ -102,9 +109,20 @@ def _count(entry: Entry, options: Any) -> list[Usage]:
         usage, runs = count_states(entry, options, file, chosen), file.recordings
         for own in chosen.values():
             file.check(own)
-    for doubt in () if options.forward else placed_electrodes(runs[0].infos[0])[1]:
-        warn(doubt)
+    _check_head(entry, options, [run.infos[0] for run in runs])
     return usage
+
+
+def _check_head(entry: Entry, options: Options, infos: list[mne.Info]) -> None:
+    """Give the doubts that mapping would have of a forward model or the template."""
+    if (path := entry.forward or options.forward) is None:
+        for doubt in placed_electrodes(infos[0])[1] + [OF_A_CHILD] * is_child(infos[0]):
+            warn(doubt)
+    else:
+        check_same_position(infos)
+        pick_channels(infos[0], fwd := read_forward(path), None)
+        if entry.forward and read_sources(fwd).subject != SUBJECT:
+            check_modelled_cap(infos[0], fwd["info"])
 
 
 def _rows(entry: Entry, usage: list[Usage]) -> Iterator[dict[str, Any]]:

@@ -21,6 +21,10 @@ _HEADINGS = {
     "group": r"(group|grp)s?(name|id)?",
     "condition": r"(cond|condition)s?(name)?",
 }
+_MODELS = {
+    "forward": r"(forward|fwd)(model|solution)?(file|path)?",
+    "cov": r"(noise)?cov(ariance)?(file|path)?",
+}
 _MISSING = ("n/a", "na", "#n/a", "nan", "null", "-")
 _LAST_HEADER = 1000  # the line down to which the header is sought
 _MOST_CODES = 4  # a column of more numbers is a measure, and no group
@@ -94,8 +98,17 @@ def _ways_to_read(design: DesignLike, expected: Collection[str]) -> Iterable[Cel
 
 def heading_of(name: str) -> str | None:
     """Return which of the four known columns a heading means, if any."""
+    return _meaning(name, _HEADINGS)
+
+
+def model_of(name: str) -> str | None:
+    """Return "forward" or "cov", if a heading is that of a column of such files."""
+    return _meaning(name, _MODELS)
+
+
+def _meaning(name: str, forms: dict[str, str]) -> str | None:
     bare = re.sub(r"[\W_]", "", name.lower())
-    return next((n for n, form in _HEADINGS.items() if re.fullmatch(form, bare)), None)
+    return next((n for n, form in forms.items() if re.fullmatch(form, bare)), None)
 
 
 def is_missing(text: str) -> bool:
@@ -164,16 +177,16 @@ def _check_headings(header: list[str], columns: dict[int, str]) -> None:
 
 def _with_group(rows: list[Row], names: list[str], used: Collection[str]) -> list[Row]:
     """Take a lone column of labels as the group, and say what becomes of others."""
-    others = [name for name, _ in rows[0].others]
+    others = [name for name, _ in rows[0].others if not model_of(name)]
     spare = [name for name in others if key(name) not in map(key, used)]
     if names == ["subject"] and len(others) == len(spare) == 1:
-        labels = {row.subject: row.others[0][1] for row in rows if row.others[0][1]}
+        cells = [dict(row.others)[spare[0]] for row in rows]
+        pairs = list(zip(rows, cells, strict=True))
+        labels = {row.subject: cell for row, cell in pairs if cell}
         if _are_labels(list(labels.values())):
             warn(f"The design's column {spare[0]!r} is taken as the group.")
             spelled = {key(label): label for label in reversed(labels.values())}
-            return [
-                replace(r, group=spelled.get(key(r.others[0][1]), "")) for r in rows
-            ]
+            return [replace(r, group=spelled.get(key(cell), "")) for r, cell in pairs]
     if "subject" not in names:
         warn("The design has no column named subject, so each file counts as one.")
     if "group" in names and not any(row.group for row in rows):

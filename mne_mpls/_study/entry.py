@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+from .._cohorts.heads import OwnHead
+from .._files.bids import identify
 from .._files.finding import files_read
 from .._files.options import ReadingOptions
 
@@ -26,6 +28,23 @@ class Entry:
     runs: tuple[Path, ...] = ()  # after the first
     partners: tuple["Entry", ...] = ()  # that hold the other side of a difference
     bads: tuple[str, ...] = ()  # the design's cells that name its bad electrodes
+    # Its own models, where the options do not give all recordings the same.
+    forward: Path | None = None
+    cov: Path | None = None
+    model_columns: tuple[str, ...] = ()  # which of those two the design decides
+    registration: tuple[Path, ...] = ()  # the files that place its head
+    is_child: bool = False  # by the design
+
+    @property
+    def who(self) -> str:
+        """Its subject, by the design or else by the file's name."""
+        named = identify(self.path)
+        return self.subject or (f"sub-{named.subject}" if named else self.name)
+
+    @property
+    def head(self) -> OwnHead | None:
+        """Its own head."""
+        return OwnHead(self.who, self.forward) if self.forward else None
 
     @property
     def title(self) -> str:

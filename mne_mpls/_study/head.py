@@ -3,14 +3,15 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any, Generic, TypeVar
+from functools import lru_cache, partial, wraps
+from typing import Any, Generic, Self, TypeVar
 
 import mne
 import numpy as np
 from mne.transforms import invert_transform, transform_surface_to
 
 from .._cohorts.caps import describe_cap
+from .._files.models import read_cov
 from .._inverse.operator import InverseMPLS, make_inverse_mpls
 from .._results.estimates import estimate_files, saved
 from .._results.images import Voxels, find_voxels, to_nifti
@@ -24,7 +25,9 @@ from .._summaries.peaks import Peak
 from .._summaries.snapshot import take_snapshot
 from .._summaries.units import unit_of
 from .._template.forward import make_template_forward
+from .._template.morph import template_sources
 from .._utils.warnings import collect_warnings, warn
+from .entry import Entry
 from .memory import check_recording_fits
 from .opening import read_models
 from .options import Options
@@ -33,24 +36,46 @@ from .options import Options
 # program shows.
 _UNITS = dict(current="nAm", power="nAm^2", psd="nAm^2/Hz")
 _MEANS = ("power", "relative", "dB")
-# The template's sources are the same under any cap.
-_ANY_CAP = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _T = TypeVar("_T")
 _Options = TypeVar("_Options", bound=Options)
 
 
+def _shared(make: Callable[["Head"], _T]) -> Callable[["Head"], _T]:
+    """Compute what all recordings have in common once, whoever's head is asked."""
+
+    @wraps(make)
+    def get(head: "Head") -> _T:
+        if make.__name__ not in head.common:
+            head.common[make.__name__] = make(head)
+        return head.common[make.__name__]
+
+    return get
+
+
 @dataclass(frozen=True)
 class Head(Generic[_Options]):
-    """The user's own forward model or the template, and their noise covariance."""
+    """The head and the noise of all recordings, or with ``of`` those of one."""
 
     options: _Options
-    own: mne.Forward | None
+    own: mne.Forward | None  # the user's model, which has the sources of all maps
     noise_cov: mne.Covariance | None
+    entry: Entry | None = None  # if it has models of its own
+    common: dict[str, Any] = field(default_factory=dict)
     _last: threading.local = field(default_factory=threading.local)
+
+    def of(self, entry: Entry) -> Self:
+        """Return the head with a recording's own forward model and covariance."""
+        if not (entry.forward or entry.cov):
+            return self
+        noise_cov = read_cov(entry.cov) if entry.cov else self.noise_cov
+        return replace(self, entry=entry, noise_cov=noise_cov)
 
     def forward_for(self, info: mne.Info) -> mne.Forward:
         """Return the model for a recording's channels, which must not be changed."""
         options = self.options
+        if self.entry and (head := self.entry.head):
+            make = partial(head.on, self.forward, options.subjects_dir, info)
+            return self._keep("forward", info, make)
         style: dict[str, Any] = dict(head=options.head, positions=options.positions)
         return self.own or self._keep(
             "forward", info, lambda: make_template_forward(info, options.kind, **style)
@@ -68,7 +93,8 @@ class Head(Generic[_Options]):
 
     def _keep(self, name: str, info: mne.Info, make: Callable[[], _T]) -> _T:
         """Make a model once for a run of recordings with one cap, but warn for each."""
-        cap = describe_cap(info), tuple(info["bads"])
+        models = self.entry and (self.entry.head, name == "inverse" and self.entry.cov)
+        cap = describe_cap(info), tuple(info["bads"]), models
         if getattr(self._last, name, (None,))[0] != cap:
             with collect_warnings() as caught:
                 setattr(self._last, name, (cap, make(), caught))
@@ -77,24 +103,27 @@ class Head(Generic[_Options]):
             warn(text)
         return made
 
-    @cached_property
+    @property
+    @_shared
     def forward(self) -> mne.Forward:
         """A forward model with the sources of all maps."""
-        info = mne.create_info(_ANY_CAP.split(), 100.0, "eeg")
-        return self.own or make_template_forward(info, self.options.kind)
+        return self.own or template_sources(self.options.kind)
 
-    @cached_property
+    @property
+    @_shared
     def sources(self) -> Sources:
         """Those sources."""
         return read_sources(self.forward)
 
-    @cached_property
+    @property
+    @_shared
     def mni(self) -> np.ndarray:
         """Their places, in mm."""
         with collect_warnings():  # each recording's peaks give the same warning
             return self.sources.mni(self.options.subjects_dir)
 
-    @cached_property
+    @property
+    @_shared
     def labelled(self) -> Regions:
         """Their regions in the run's atlas."""
         with collect_warnings():  # of approximate places, which the peaks tell of
@@ -102,17 +131,20 @@ class Head(Generic[_Options]):
                 self.sources, self.options.atlas, self.options.subjects_dir
             )
 
-    @cached_property
+    @property
+    @_shared
     def regions(self) -> np.ndarray:
         """Each one's region, which is empty where there is none."""
         return np.array([name or "" for name in self.labelled.names])
 
-    @cached_property
+    @property
+    @_shared
     def members(self) -> dict[str, np.ndarray]:
         """Each region's sources."""
         return self.labelled.members()
 
-    @cached_property
+    @property
+    @_shared
     def voxels(self) -> Voxels:
         """The voxels around them."""
         return find_voxels(self.mni)

@@ -148,7 +148,7 @@ def map_entries(entries: Sequence[Entry], options: Options, stamp: str) -> list[
         with use_verbose("warning"):
             head = get_head(options, stamp)
             with _attempt(results):
-                analysis_of(options).map_batch(results, head)
+                analysis_of(options).map_batch(results, head.of(some[0]))
         return results
 
     together = solve(entries)

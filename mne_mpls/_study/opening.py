@@ -9,7 +9,7 @@ import mne
 
 from .._files import pooling
 from .._files.events import IN_BAD_SPAN
-from .._files.faults import reading
+from .._files.models import read_cov, read_forward
 from .._files.opening import tell_left_out
 from .._files.record import NOT_CHOSEN, FileError
 from .._files.selection import ALL, Tally
@@ -117,15 +117,13 @@ def read_models(options: Options) -> tuple[mne.Forward | None, mne.Covariance | 
     """Return the user's own forward model and noise covariance, where given."""
     fwd, cov = options.forward, options.noise_cov
     return (
-        _read("forward", fwd, mne.read_forward_solution) if fwd else None,
-        _read("noise_cov", cov, mne.read_cov) if cov else None,
+        _read("forward", fwd, read_forward) if fwd else None,
+        _read("noise_cov", cov, read_cov) if cov else None,
     )
 
 
 def _read(option: str, path: Path, reader: Callable[[Path], _T]) -> _T:
-    kind = "a forward model" if option == "forward" else "a covariance"
     try:
-        with reading(f"{kind} of MNE"):
-            return reader(path)
+        return reader(path)
     except FileError as error:
-        raise FileError(f"`{option}` {path}: {error}") from error.__cause__
+        raise FileError(f"`{option}` {error}") from error.__cause__

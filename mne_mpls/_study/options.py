@@ -63,13 +63,15 @@ class Options(ReadingOptions, GroupOptions):
     )
     forward: Path | None = option(
         None,
-        "The file of your own forward model, for all recordings.",
+        "The file of your own forward model, for all recordings. A column of the "
+        "design named forward gives each their own.",
         "--forward",
         "--fwd",
     )
     noise_cov: Path | None = option(
         None,
-        "The file of your own noise covariance, for all recordings.",
+        "The file of your own noise covariance, for all recordings. A column of the "
+        "design named cov gives each their own.",
         "--cov",
         "--noise-cov",
     )
@@ -80,13 +82,20 @@ class Options(ReadingOptions, GroupOptions):
         metavar="FILE",
     )
     subjects_dir: Path | None = option(
-        None, "FreeSurfer's folder, for the MNI places and regions of your own head."
+        None,
+        "FreeSurfer's folder, for the MNI places and regions of your own head, and to "
+        "bring a group's heads onto the template's sources.",
     )
 
     @property
     def kind(self) -> Literal["surface", "volume"]:
         """The kind of template."""
         return "volume" if self.volume else "surface"
+
+    @property
+    def has_usual_template(self) -> bool:
+        """Whether the options that only the template takes are left as they are."""
+        return (self.head, self.positions) == ("whole", "auto")
 
     @property
     def model(self) -> dict[str, Any]:

@@ -12,10 +12,12 @@ from .._files.selection import marker_key as key
 from .._results.layout import file_names
 from .._sensors.names import listed
 from .._utils.warnings import warn
+from .children import children_in
 from .design import DesignLike, Row, is_missing, name_design, read_design
 from .entry import Entry
 from .matching import RUN, match_files, match_subjects
 from .options import Options
+from .own_heads import named_models
 
 _Pairs = Sequence[tuple[str, str]]
 BAD_COLUMNS = tuple(
@@ -67,6 +69,7 @@ def plan_entries(
     """Return the recordings, in the design's order and with what it says."""
     names = name_files(files)
     rows: dict[Path, list[Row]] = {}
+    table: list[Row] = []
     is_inferred = False
     if design is not None:
         stems = [stem_of(file.name) for file in files]
@@ -102,29 +105,33 @@ def plan_entries(
             own = tuple(filter(None, dict.fromkeys(conditions)))
             role = _Role(subject, group, own, len(subjects) > 1, is_inferred)
             runs[_recording_of(file, bool(subject)), role].append(file)
-    entries = [
-        Entry(
-            paths[0],
-            _name_runs([names.get(path, path.name) for path in paths]),
-            runs=tuple(paths[1:]),
-            bads=_bads([row for p in paths for row in rows.get(p, ())], role.subject),
-            **asdict(role),
+    entries, children = [], children_in(table)
+    for (_, role), paths in runs.items():
+        said = [r for p in paths for r in rows.get(p, ()) if r.subject == role.subject]
+        models = named_models(said, table, design, columns)
+        entries.append(
+            Entry(
+                paths[0],
+                _name_runs([names.get(path, path.name) for path in paths]),
+                runs=tuple(paths[1:]),
+                bads=_bads(said),
+                forward=models.get("forward"),
+                cov=models.get("cov"),
+                model_columns=tuple(models),
+                is_child=role.subject in children,
+                **asdict(role),
+            )
         )
-        for (_, role), paths in runs.items()
-    ]
     folders = file_names(
         [stem_of(e.name) + f"_{e.subject}" * e.shares_file for e in entries]
     )
     return [replace(e, folder=f) for e, f in zip(entries, folders, strict=True)]
 
 
-def _bads(rows: list[Row], subject: str) -> tuple[str, ...]:
+def _bads(rows: list[Row]) -> tuple[str, ...]:
     """Return the cells that name a subject's bad electrodes."""
     cells = (
-        cell
-        for row in rows
-        for name, cell in row.others
-        if row.subject == subject and name.lower() in BAD_COLUMNS
+        cell for row in rows for name, cell in row.others if name.lower() in BAD_COLUMNS
     )
     return tuple(
         c for c in dict.fromkeys(cells) if not is_missing(c) and key(c) != "none"

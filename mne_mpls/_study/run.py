@@ -37,6 +37,7 @@ from .keywords import read_keywords
 from .mapping import analysis_of, noting
 from .memory import check_group_fits
 from .options import Inputs, Options, PathLike, RunOptions, Verbose
+from .own_heads import settle_heads
 from .plan import plan_study
 
 _Options = TypeVar("_Options", bound=Options)
@@ -57,7 +58,7 @@ def run_study(
         is_shown = shows_progress(verbose)
         with use_verbose("warning"), noting() as notes:
             options = _check(options, run)
-            entries = plan_study(paths, design, options)
+            entries, options = settle_heads(plan_study(paths, design, options), options)
             _check_inputs(entries, Path(out))
             variables = read_variables(design, entries, options)
             options = analysis_of(options).settle(entries, options)
@@ -151,13 +152,19 @@ def _check(options: Options, run: RunOptions) -> Options:
         raise ValueError("`paper_form` has no learned weights. Leave out `adaptive`.")
     if options.forward and options.volume:
         raise ValueError("`forward` has its own sources. Leave out `volume`.")
-    if options.forward and (options.head, options.positions) != ("whole", "auto"):
+    if options.forward and not options.has_usual_template:
         raise ValueError(
             "`forward` has its own head and cap. Leave out `head` and `positions`."
         )
     analysis_of(options).check(options)
     compare = tuple(name for name in others if name != method)
-    return replace(options, method=method, compare=compare)
+    # A worker that is used again is still in the folder where it began.
+    paths: dict[str, Any] = {
+        name: Path(os.path.abspath(value))
+        for name, value in vars(options).items()
+        if isinstance(value, Path)
+    }
+    return replace(options, method=method, compare=compare, **paths)
 
 
 def _check_inputs(entries: Sequence[Entry], out: Path) -> None:

@@ -27,12 +27,19 @@ def count_usage(
     """Return a row for each condition, with its tally and its steps."""
     infos = [one.infos[0] for one in recordings]
     beside = [path for one in recordings for path in one.beside]
+    beside += filter(None, [entry.forward, entry.cov])
+    has_head = bool(options.forward or entry.forward)
+    magnetic = mne.pick_types(infos[0], meg=True, ref_meg=False)
+    if len(magnetic) and not (has_head or eeg_names(infos[0])):
+        raise ValueError(
+            "The recording is of MEG alone, and the template is for EEG. Give the "
+            "subject's own `forward`."
+        )
     with collect_warnings():  # mapping gives the same
-        good = _good_channels(infos, options)
+        good = _good_channels(infos, has_head)
     others = [name for name in eeg_names(infos[0]) if name not in good]
     others += recordings[0].omitted
-    magnetic = mne.pick_types(infos[0], meg=True, ref_meg=False)
-    if len(magnetic) and options.forward is None:
+    if len(magnetic) and not has_head:
         others.append(f"{len(magnetic)} MEG channels")
         warn(
             f"The {others[-1]} are not used, as the template is for EEG only. To use "
@@ -53,7 +60,7 @@ def count_usage(
     ]
 
 
-def _good_channels(infos: Sequence[mne.Info], options: Options) -> list[str]:
+def _good_channels(infos: Sequence[mne.Info], has_head: bool) -> list[str]:
     first, names = infos[0], infos[0].ch_names
     if len(infos) > 1:
         renamed = align_channels(infos)
@@ -61,7 +68,7 @@ def _good_channels(infos: Sequence[mne.Info], options: Options) -> list[str]:
         bads = {new.get(name) for info, new in pairs for name in info["bads"]}
         names = [name for name in renamed[0] if name not in bads]
     good = [first.ch_names[i] for i in scalp_rows(first)]
-    if options.forward is not None:
+    if has_head:
         magnetic = mne.pick_types(first, meg=True, ref_meg=False)
         good += [first.ch_names[i] for i in magnetic]
     else:
