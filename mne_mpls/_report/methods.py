@@ -14,6 +14,7 @@ from .._results.layout import SIMULATED
 from .._results.records import MapRecord, RecordingRecord
 from .._results.results import Stored
 from .._sensors.bands import BANDS
+from .._sources.provenance import is_own_head
 from .._utils.texts import printable
 from .intake import count_channels, usage_of
 from .references import REFERENCES
@@ -31,6 +32,11 @@ _POSITIONS = dict(
     names="placed at the standard sites of their names",
     digitised="fitted to the template's scalp from their recorded positions",
     montage="placed as in the maker's layout of the cap",
+)
+_REGISTRATIONS = dict(
+    sphere=", which FreeSurfer's spherical registration placed in their cortex",
+    talairach=", which FreeSurfer's affine Talairach transform placed in their MRI",
+    none="",
 )
 _NOISES = dict(
     baseline="was estimated from the baseline",
@@ -152,24 +158,51 @@ def _amounts(records: list[RecordingRecord]) -> Iterator[str]:
 def _head(stored: Stored, records: list[RecordingRecord]) -> Iterator[str]:
     options, (mni, regions) = stored.settings.options, stored.places
     used = [record.sensors.template for record in records]
-    if options["forward"]:
+    own = [record for record in records if is_own_head(record.sensors.template)]
+    if own:
+        yield from _own_heads(own, len(mni), options)
+        others = [r for r in records if not is_own_head(r.sensors.template)]
+        if used := [record.sensors.template for record in others]:
+            whose = _and([*dict.fromkeys(one.subject or one.title for one in others)])
+            yield f"For {whose}, the head was {_HEADS[used[0]['head']]}."
+    elif options["forward"]:
         name = Path(options["forward"]).name
         yield f"The forward model was that of {name}, with {len(mni):,} sources."
     else:
         where = "a 7 mm grid in the cortex" if options["volume"] else "the cortex"
         yield f"The head was {_HEADS[used[0].get('head', 'three_layer')]}."
         yield f"It had {len(mni):,} sources of free orientation on {where}."
-        ways = [one.get("positions") for one in used]
-        for way, text in _POSITIONS.items():
-            if count := ways.count(way):
-                some = f" in {count} of the recordings" * (count < len(ways))
-                yield f"Electrodes were {text}{some}."
+    ways = [one.get("positions") for one in used]
+    for way, text in _POSITIONS.items():
+        if count := ways.count(way):
+            some = f" in {count} of the recordings" * (count < len(records))
+            yield f"Electrodes were {text}{some}."
     if options["montage"]:
         yield f"The montage was {Path(options['montage']).name}."
     if options.get("atlas"):
         yield f"Regions are those of {Path(options['atlas']).name}."
     elif any(regions):
         yield "Regions are those of the Desikan-Killiany atlas (Desikan et al., 2006)."
+
+
+def _own_heads(
+    records: list[RecordingRecord], count: int, options: dict[str, Any]
+) -> Iterator[str]:
+    where = "a 7 mm grid in the cortex" if options["volume"] else "the cortex"
+    where = f"{where} of fsaverage (Fischl et al., 1999)"
+    where = f"that of {Path(options['forward']).name}" if options["forward"] else where
+    yield f"All maps had the same {count:,} sources of free orientation, on {where}."
+    for way, text in _REGISTRATIONS.items():
+        whose = dict.fromkeys(
+            f"{one.subject or one.title} ({one.sensors.template['file']})"
+            for one in records
+            if one.sensors.template["registration"] == way
+        )
+        if whose:
+            yield (
+                f"For {_and([*whose])}, the gain of their own forward model was "
+                f"interpolated at those sources{text}."
+            )
 
 
 def _estimates(

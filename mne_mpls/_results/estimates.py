@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._sources.provenance import Acquisition, Provenance
+from .._sources.provenance import Acquisition, Provenance, is_own_head
 from .._sources.registry import remember
 from .._sources.sources import Estimate
 from .layout import Files
@@ -45,8 +45,9 @@ def provenance_of(described: MapRecord, record: RecordingRecord | None) -> Prove
         return Provenance(described.unit)
     used = {one.condition: one.used for one in record.usage}
     sensors, made = record.sensors, None
-    if sensors.electrodes and sensors.passband and sensors.sfreq:
-        made = Acquisition(tuple(sensors.electrodes), sensors.passband, sensors.sfreq)
+    if sensors.passband and sensors.sfreq:  # MEG alone has no electrodes
+        cap, is_own = tuple(sensors.electrodes), is_own_head(sensors.template)
+        made = Acquisition(cap, sensors.passband, sensors.sfreq, is_own)
     return Provenance(
         unit=described.unit,
         amount=described.trials or used.get(described.condition),

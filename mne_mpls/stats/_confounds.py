@@ -111,6 +111,7 @@ def _describe(made: list[Acquisition]) -> dict[str, list[str]]:
         "caps": _name_caps([one.channels for one in made]),
         "filters": [_name_filter(one) for one in made],
         "sampling rates": [f"{one.sfreq:.4g} Hz" for one in made],
+        "kinds of head": ["own" if one.has_own_head else "template" for one in made],
     }
 
 

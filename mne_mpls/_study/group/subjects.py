@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..._cohorts.evoked import compute_cohort_evoked_mpls
 from ..._files.spreadsheet import key
@@ -113,20 +114,25 @@ def solve_responses(
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
     options, paths = head.options, defaultdict(list)
-    records = defaultdict[str, list[tuple[Entry, RecordingRecord, MapRecord]]](list)
+    records = defaultdict[Any, list[tuple[Entry, RecordingRecord, MapRecord]]](list)
+    heads, covs = {}, {}
     for entry in entries:
-        paths[entry.subject].append(folder.path / MAPS / entry.folder / AVERAGES)
+        # A subject's recordings are solved as one, if they have the same models.
+        unit = entry.subject, entry.forward, entry.cov
+        paths[unit].append(folder.path / MAPS / entry.folder / AVERAGES)
         record = folder.record(entry.folder)
-        records[entry.subject] += [(entry, record, one) for one in record.maps]
+        records[unit] += [(entry, record, one) for one in record.maps]
+        heads[unit] = head.of(replace(entry, cov=None)).forward_for
+        covs[unit] = entry.cov or head.noise_cov
     is_default = options.method == "slasso" and options.model["adaptive"] is not False
     measures, errors = [], dict[str, str]()
     for name, (tmin, tmax) in options.named_windows.items():
         with collect_warnings():  # each recording has had them
             cohort = compute_cohort_evoked_mpls(
                 dict(paths),
-                head.own or head.forward_for,
+                heads if any(e.forward for e in entries) else head.own or heads,
                 options.method,
-                head.noise_cov,
+                covs if any(e.cov for e in entries) else head.noise_cov,
                 tmin=tmin,
                 tmax=tmax,
                 support="shared" if is_default else "auto",
@@ -134,9 +140,9 @@ def solve_responses(
                 **options.model,
             )
         found = []
-        for subject, solved in cohort.maps.items():
+        for unit, solved in cohort.maps.items():
             stcs = solved if isinstance(solved, list) else [solved]
-            own = [one for one in records[subject] if one[2].component == name]
+            own = [one for one in records[unit] if one[2].component == name]
             for (entry, record, one), stc in zip(own, stcs, strict=True):
                 cap = provenance_of(one, record).acquisition
                 made, tables = (
@@ -148,7 +154,7 @@ def solve_responses(
                     (one, SubjectMap(entry, one.condition, kept, made, tables))
                 )
         measures.append(_gather(name_response(name), found))
-        errors |= cohort.errors
+        errors |= {subject: why for (subject, *_), why in cohort.errors.items()}
     how = "on one set of sources with a linear inverse" if is_default else "together"
     averaged = ", and their currents were averaged over the window" * (
         not options.by_time

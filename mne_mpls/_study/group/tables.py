@@ -48,7 +48,7 @@ def group_tables(group: GroupRecord) -> Files:
     clusters = (row for test in group.tests for row in _cluster_rows(test))
     return {
         name: to_tsv(
-            (*first, *columns, *window),
+            (*first, *columns, *window, *["lobe"] * (name == PEAKS)),
             (vars(mean) | row for mean in group.means for row in rows(mean)),
         )
         for name, columns, rows in (
