@@ -81,13 +81,16 @@ def _write_erplab(path, evokeds):
 
 
 def _write_head(folder, fwd):
-    """Write a subject who is a copy of the template, and an atlas of two regions."""
+    """Write two copies of the template as subjects, and an atlas of two regions."""
     template = mne_mpls.get_template_subjects_dir() / "fsaverage"
-    shutil.copytree(template, folder / "subjects/s01")
-    own = fwd.copy()
-    for space in own["src"]:
-        space["subject_his_id"] = "s01"
-    mne.write_forward_solution(folder / "s01-fwd.fif", own)
+    for name in SUBJECTS[:2]:
+        shutil.copytree(template, folder / "subjects" / name)
+        own = fwd.copy()
+        for space in own["src"]:
+            space["subject_his_id"] = name
+        mne.write_forward_solution(folder / f"{name}-fwd.fif", own)
+    table = "subject,forward\ns01,s01-fwd.fif\ns02,s02-fwd.fif\ns03,\n"
+    (folder / "heads.csv").write_text(table)
     affine = nib.affines.from_matvec(10 * np.eye(3), [-95, -115, -75])
     labels = np.ones((20, 22, 18), np.int16)
     labels[10:] = 2
