@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from command_line import WINDOW, place, rows, run, succeed
+from command_line import WINDOW, page_text, place, rows, run, succeed
 from heads import make_person, meg_info
 
 import mne_mpls
@@ -73,6 +73,7 @@ def test_six_heads_and_a_template_find_the_site(root, volume):
     for peak in rows(root / "out/peaks.tsv", rank="1")[:12]:
         assert np.linalg.norm(place(peak) - SITE) < 15
     assert rows(root / "out/group/tests.tsv")[0]["significant"] == "yes"
+    assert "(left parietal lobe)" in page_text(root / "out")
     methods = (root / "out/methods.md").read_text("utf-8")
     assert "and s5 (s5-fwd.fif), the gain of their own" in methods
     assert "Talairach" in methods and "For s6, the head was a finite" in methods
