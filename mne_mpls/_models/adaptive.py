@@ -38,7 +38,8 @@ def dipole_variances(
     variances = np.zeros(len(amplitudes))
     variances[used] = amplitudes[used] / row_norms(design.axes[used])
     along = row_norms(flat(design.X[used]) @ (whitener.T @ Y), design.X.shape[1]) ** 2
-    return variances * _PRIOR_POWER * np.vdot(Y, Y) ** 2 / (variances[used] @ along)
+    share = _PRIOR_POWER ** posteriors[0].allowance
+    return variances * share * np.vdot(Y, Y) ** 2 / (variances[used] @ along)
 
 
 def weigh_penalties(

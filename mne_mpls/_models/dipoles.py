@@ -32,7 +32,7 @@ class _Prior:
 # A stimulus drives both hemispheres together, while in a rhythm each keeps its own
 # phase. A rhythm's noise has been measured on the whole recording.
 RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75, 2, 10.0)
-RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 0, 14.0)
+RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 0, 16.0)
 _CORRELATION = 0.6  # between the moments of a mirrored pair
 _POWER = 0.4  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
@@ -42,7 +42,7 @@ _SLOTS, _SWEEPS = 3, 4
 # source that is free to turn makes up for much of a wrong head, and so proves less.
 _FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.02,), 20.0)
 _FINE_ROWS = 1200  # of the gain, at the likeliest sources, which patches are centred on
-_DOUBTFUL = (0.1, 0.5)  # the chances between which an artefact comes to count
+_DOUBTFUL = (0.3, 0.6)  # the chances between which an artefact comes to count
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _locate(
         eyes = eye_covariance(design, eyes[:, None, None] * design.eyes)
         return moment**2 * (eyes + rows.T @ rows)
 
-    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2))
+    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2) + 2 * (n_columns > 3))
     kinds = _dipoles(design, project, odds)
     for i in range(_SWEEPS):  # the first is wary, as it finds the other slots empty
         best = sweep(kinds, 1.0, 1.0 if i else 0.5)

@@ -10,7 +10,7 @@ from scipy import sparse
 from .._utils.arrays import row_norms, times
 from .design import Design
 
-_WIDTHS_MM = (0.0, 5.0, 10.0, 17.0)
+_WIDTHS_MM = (0.0, 4.0, 7.0, 11.0, 17.0)
 
 
 class Patches:

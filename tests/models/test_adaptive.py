@@ -7,7 +7,7 @@ import pytest
 from recordings import CENTER, assert_same, cap_forward, simulate
 from scipy.stats import spearmanr
 
-from mne_mpls import apply_inverse_mpls, compute_band_power_mpls, make_inverse_mpls
+from mne_mpls import apply_inverse_mpls, compute_band_power_mpls
 from mne_mpls._models import model
 from mne_mpls._sources.sources import amplitudes, read_sources
 from mne_mpls.core._problem import Iterate
@@ -73,12 +73,12 @@ def test_a_sign_holds(sign, surface):
 def test_in_an_exact_head_the_size_comes_from_the_data():
     fwd = cap_forward("biosemi64", "surface", "ico4")
     points, rng = read_sources(fwd).mni(), np.random.default_rng(0)
-    evoked, cov = simulate(fwd)
-    inverse = make_inverse_mpls(evoked.info, fwd, loose=0)
     widths, sizes = np.repeat([0, 4, 8, 12], 3), []
     for width, center in zip(widths, rng.choice(points, 12), strict=True):
         evoked, cov = simulate(fwd, center, 20, width=width)
-        stc, fit = apply_inverse_mpls(evoked, inverse, noise_cov=cov, return_fit=True)
+        stc, fit = apply_inverse_mpls(
+            evoked, fwd, noise_cov=cov, loose=0, return_fit=True
+        )
         sizes.append(covered(stc))
         assert width or "the allowance was reduced" in fit.description
     assert max(sizes[:3]) <= 6 and spearmanr(widths, sizes).statistic > 0.75
