@@ -79,6 +79,8 @@ class BandSolutions:
             segments=spectra.segments,
             segments_turned_down=spectra.turned_down,
         )
+        if not any(one.weights for one in stretches):
+            fit = replace(fit, alpha=np.nan)
         words = f"{_ROBUST} " * (robust and spectra.segments > 0) + fit.description
         return replace(fit, settings=fit.settings | described, description=words)
 

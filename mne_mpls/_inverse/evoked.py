@@ -170,8 +170,8 @@ def apply_inverse_mpls(
     adaptive : bool | None
         Take each source's weights from a posterior over the explanations that fit. It
         is on for ``"slasso"``, ``"nn_slasso"``, ``"alasso"`` and the garrotes, and
-        available for ``"lasso"`` and ``"enet"``. False gives the paper's
-        penalties, with no posterior.
+        available for ``"lasso"`` and ``"enet"``. False gives the paper's penalties
+        with no learned weights.
     sign : None | "reference" | +1 | -1
         A sign constraint, for any method. With ``"reference"``, the default of
         ``"nn_slasso"`` and the garrotes, each source is a non-negative multiple of the

@@ -109,9 +109,9 @@ def compute_band_power_mpls(
     """Map the power of rhythms, with a few solves however long the recording.
 
     The cross-spectrum is estimated by Welch's method, on half-overlapping Hann
-    segments, and its factor is inverted as if it were a window of data. The default
-    model has focal sources on a smooth background, so every source has some power, and
-    it leaves to the eyes and to single sensors what they explain better.
+    segments. The default model places what rises above the recording's own aperiodic
+    cross-spectrum, and spreads the rest evenly, so every source has some power. It
+    leaves to the eyes and to single sensors what they explain better.
 
     One model is learned for each classical band, and one for each narrow rhythm that
     has a topography of its own. A map adds up the bins of its band, each through its
@@ -147,12 +147,16 @@ def compute_band_power_mpls(
     segment_duration : float | None
         In s; its inverse is the spacing of the bins. By default 4 s, or an epoch's
         length if that is shorter.
+    robust : bool
+        Turn down the segments that an artefact fills, which is loud over three octaves
+        or more. Bursts of a rhythm are kept. A fit's ``settings`` have the count.
     noise_cov : mne.Covariance | None
         It gives the noise's spatial shape only; its level in each band is estimated.
     pick_ori : None | "normal"
         Map the power of the whole current, or of its part along the cortical normal.
     return_fit : bool
-        Also return each band's diagnostics, and its peaks with their radii.
+        Also return each band's diagnostics, and its peaks with their radii, frequencies
+        and rises above the background.
     subjects_dir : path-like | None
         As in :func:`apply_inverse_mpls`.
     n_jobs : int | None
@@ -160,9 +164,8 @@ def compute_band_power_mpls(
     alpha, solver, smoothness, operator, adaptive, sign, reference
         As in :func:`apply_inverse_mpls`.
     componentwise, support, refit, loose, depth, rank
-        As in :func:`apply_inverse_mpls`. ``support="window"``, like any option that
-        shapes the sparse model (``alpha``, ``sign``, ``refit``, ``componentwise``,
-        ``operator``), gives that model, with no background.
+        As in :func:`apply_inverse_mpls`. ``support="window"`` maps all of a band as
+        one response, with no background.
     verbose : bool | str | int | None
         MNE's logging level, which also shows or hides the progress bar.
 
@@ -174,8 +177,8 @@ def compute_band_power_mpls(
     fits : dict | list of dict
         Only with ``return_fit=True``: a :class:`FitMPLS` for each map. In place of
         samples, its ``fitted`` and ``residual`` hold components, whose squares sum to
-        each channel's power in the band. The model with a background has no ``alpha``,
-        which is then NaN; otherwise it is the median over the band's models.
+        each channel's power in the band. Its ``alpha`` is the median over the band's
+        models, and NaN if there was no rhythm to solve for.
     """
     options = read_options(method, noise_cov, keywords)
     check_bands(bands)

@@ -59,8 +59,8 @@ class FitMPLS:
         from: ``"noise_cov"``, ``"baseline"`` or ``"guessed"``. ``"standardised"`` is
         true for a model with no learned weights, unless it has the paper's own form.
     adaptive : bool
-        Whether the penalties' weights were learned from the data. If so, they largely
-        decide the map, which is then not that of the paper's model of this name.
+        Whether the penalties' weights were learned from the data. If so, the model is
+        the adaptive form of the paper's model of this name.
     description : str
         The estimator that ran, step by step, in sentences for a paper's methods.
     """
