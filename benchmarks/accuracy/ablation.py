@@ -36,8 +36,9 @@ RESPONSES = {
     "Two slots": {"dipoles._SLOTS": 2},
     "A source brings all the power": {"dipoles._POWER": 1.0},
     "No white or brain-like error": {"errors._MODEL_ERROR": 1e-3},
-    "No mean shift": {"dipoles.RESPONSE": replace(RESPONSE, shifts=0)},
-    "A blur of 5 mm": {"dipoles.RESPONSE": replace(RESPONSE, blur=5.0)},
+    "No mean shift": {"reference._SHIFTS": 0},
+    "A blur of 5 mm": {"reference._BLUR_MM": 5.0},
+    "No correction for the edge": {"reference._UNPULL": 0.0},
     "Deep modes not damped": {"reference._DEEPER": 0.0},
     "The prior has all the power": {"adaptive._PRIOR_POWER": 1.0},
     "Next to no L1": {"adaptive._L1_SHARE": 0.01},
@@ -45,7 +46,7 @@ RESPONSES = {
 }
 RHYTHMS = {
     "A response's odds": {"dipoles.RHYTHM": replace(RHYTHM, odds=RESPONSE.odds)},
-    "A response's blur": {"dipoles.RHYTHM": replace(RHYTHM, shifts=2, blur=10.0)},
+    "A response's blur": {"reference._RHYTHM_BLUR_MM": 10.0},
     "No loading": {"errors._LOADING": 1e-6},
     "No aperiodic fit": {"source_power.usual_range": lambda _: None},
 }

@@ -25,14 +25,12 @@ class _Prior:
 
     odds: dict[str, float]
     tempering: float  # of the likelihood, since real errors are not Gaussian
-    shifts: int  # steps of mean shift
-    blur: float  # mm
 
 
 # A stimulus drives both hemispheres together, while in a rhythm each keeps its own
 # phase. A rhythm's noise has been measured on the whole recording.
-RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75, 2, 10.0)
-RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0, 0, 16.0)
+RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75)
+RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0)
 _CORRELATION = 0.6  # between the moments of a mirrored pair
 _POWER = 0.4  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
