@@ -6,7 +6,7 @@ allowance is then lowered, with points and patches on the sources themselves as 
 for as long as the evidence grows. ``slots`` does the weighing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,80 +72,94 @@ def locate(design: Design, data: Observation, refine: bool) -> tuple[Posterior, 
 def _locate(
     design: Design, data: Observation, allowances: tuple[float, ...], doubt: float
 ) -> Posterior:
-    signal, candidates = isolate_signal(design, data), design.candidates
+    signal = isolate_signal(design, data)
     if not signal.F.size:
-        nothing = np.zeros((1, len(candidates.share)))
+        nothing = np.zeros((1, len(design.candidates.share)))
         return Posterior(signal, nothing, nothing[0], 0 * design.white, data.samples)
-    prior = RHYTHM if signal.is_rhythm else RESPONSE
-    modes, noise = _principal_modes(design, signal)
-    F = modes @ signal.F
-    n_columns = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()
-    moment = np.sqrt(_POWER * signal.variance / n_columns)
-    project = moment * (modes @ signal.whitener).T
-    odds = prior.odds
-    sensors = _SENSOR_SIZE * design.sensors[:, None]
-    artefacts = {
-        kind: _atoms(rows, project, np.full(len(rows), odds[kind] / max(len(rows), 1)))
-        for kind, rows in dict(eyes=design.eyes, sensor=sensors).items()
-    }
+    search = _Search(design, signal, data.samples)
+    found, evidence = search.among_dipoles()
+    if allowances:
+        found = search.among_patches(found, evidence, allowances, doubt)
+    return found
 
-    def sweep(kinds: dict[str, Atoms], allowance: float, care: float = 1.0) -> float:
-        errors = np.diag(noise + allowance * (1 - noise))
-        power = care * prior.tempering**allowance
-        return slots.sweep(kinds | artefacts, errors, power, allowance * _SLACK)
 
-    def artefact_covariance() -> np.ndarray:
+class _Search:
+    """The slots of one signal, and the artefacts that compete for them throughout."""
+
+    def __init__(self, design: Design, signal: Signal, samples: slice | None) -> None:
+        self._design, self._signal, self._samples = design, signal, samples
+        self._prior = RHYTHM if signal.is_rhythm else RESPONSE
+        modes, self._noise = _principal_modes(design, signal)
+        F = modes @ signal.F
+        self._n_columns = k = 1 + np.minimum((F[:, 1:] ** 2).mean(axis=0), 1).sum()
+        self._slots = Slots(F, k, _SLOTS + (k > 2) + 2 * (k > 3))
+        self._moment = np.sqrt(_POWER * signal.variance / k)
+        self._project = self._moment * (modes @ signal.whitener).T
+        self._sensors = _SENSOR_SIZE * design.sensors[:, None]
+        self._artefacts = {
+            kind: self._alike(rows, self._prior.odds[kind] / max(len(rows), 1))
+            for kind, rows in dict(eyes=design.eyes, sensor=self._sensors).items()
+        }
+
+    def among_dipoles(self) -> tuple[Posterior, float]:
+        """Return the posterior with the full allowance, and its log evidence."""
+        kinds = _dipoles(self._design, self._project, self._prior.odds)
+        for i in range(_SWEEPS):  # the first is wary, as it finds the other slots empty
+            evidence = self._sweep(kinds, 1.0, 1.0 if i else 0.5)
+        presence, amplitudes = _on_candidates(self._slots)
+        return self._posterior(presence, self._moment * amplitudes), evidence
+
+    def among_patches(
+        self, found: Posterior, best: float, allowances: tuple[float, ...], doubt: float
+    ) -> Posterior:
+        """Lower the allowance for as long as the evidence grows."""
+        design, slots, filled = self._design, self._slots, self._slots.filled
+        around = design.candidates.around
+        likely = found.presence.sum(axis=0) / design.candidates.share @ around
+        sources = np.sort(np.argsort(-likely)[: _FINE_ROWS // design.X.shape[1]])
+        shapes = Patches(design, sources)
+        odds = sum(self._prior.odds.values()) / len(shapes.gains) / len(design.X)
+        kinds = dict(patch=self._alike(np.concatenate(shapes.gains), odds))
+        if self._n_columns > 1.5:
+            slots.add()
+        for allowance in allowances:
+            self._sweep(kinds, allowance)
+            evidence = self._sweep(kinds, allowance)
+            # More sources can also make up for a wrong head, so each is doubted too.
+            evidence -= doubt * (1 + max(slots.filled - filled, 0))
+            if evidence <= best:
+                break
+            best, patches = evidence, np.zeros(len(design.X))
+            centres = slots.amplitudes("patch").reshape(-1, len(sources))
+            patches[sources] = self._moment * shapes.draw(centres)
+            nearest = around[:, sources] / around[:, sources].sum(axis=0).clip(1e-300)
+            chances = slots.chances["patch"].reshape(-1, *centres.shape).sum(axis=1)
+            found = self._posterior(chances @ nearest.T, nearest @ patches[sources])
+            found = replace(found, allowance=allowance, patches=patches)
+        return found
+
+    def _alike(self, rows: np.ndarray, odds: float) -> Atoms:
+        return _atoms(rows, self._project, np.full(len(rows), odds))
+
+    def _sweep(
+        self, kinds: dict[str, Atoms], allowance: float, care: float = 1
+    ) -> float:
+        errors = np.diag(self._noise + allowance * (1 - self._noise))
+        power, slack = care * self._prior.tempering**allowance, allowance * _SLACK
+        return self._slots.sweep(kinds | self._artefacts, errors, power, slack)
+
+    def _posterior(self, presence: np.ndarray, amplitudes: np.ndarray) -> Posterior:
+        """Add the covariance of the artefacts that are likely."""
+        slots, design = self._slots, self._design
         chances = slots.chances["eyes"].sum(axis=1), slots.chances["sensor"]
         eyes, own = (
             np.sqrt(slots.variances(kind) * np.interp(q.max(axis=0), _DOUBTFUL, (0, 1)))
-            for kind, q in zip(artefacts, chances, strict=True)
+            for kind, q in zip(self._artefacts, chances, strict=True)
         )
-        rows = flat(own[:, None, None] * sensors)
+        rows = flat(own[:, None, None] * self._sensors)
         eyes = eye_covariance(design, eyes[:, None, None] * design.eyes)
-        return moment**2 * (eyes + rows.T @ rows)
-
-    slots = Slots(F, n_columns, _SLOTS + (n_columns > 2) + 2 * (n_columns > 3))
-    kinds = _dipoles(design, project, odds)
-    for i in range(_SWEEPS):  # the first is wary, as it finds the other slots empty
-        best = sweep(kinds, 1.0, 1.0 if i else 0.5)
-    presence, amplitudes = _on_candidates(slots)
-    found = Posterior(
-        signal, presence, moment * amplitudes, artefact_covariance(), data.samples
-    )
-    if not allowances:
-        return found
-
-    likely = presence.sum(axis=0) / candidates.share @ candidates.around
-    sources = np.sort(np.argsort(-likely)[: _FINE_ROWS // design.X.shape[1]])
-    shapes, filled = Patches(design, sources), slots.filled
-    gains = np.concatenate(shapes.gains)
-    each = sum(odds.values()) / len(shapes.gains) / len(design.X)
-    kinds = dict(patch=_atoms(gains, project, np.full(len(gains), each)))
-    if n_columns > 1.5:
-        slots.add()
-    for allowance in allowances:
-        sweep(kinds, allowance)
-        evidence = sweep(kinds, allowance)
-        # More sources can also make up for a wrong head, so each is doubted as much.
-        evidence -= doubt * (1 + max(slots.filled - filled, 0))
-        if evidence <= best:
-            break
-        best, patches = evidence, np.zeros(len(design.X))
-        centres = slots.amplitudes("patch").reshape(-1, len(sources))
-        patches[sources] = moment * shapes.draw(centres)
-        nearest = candidates.around[:, sources]
-        nearest = nearest / nearest.sum(axis=0).clip(1e-300)
-        chances = slots.chances["patch"].reshape(-1, *centres.shape).sum(axis=1)
-        found = Posterior(
-            signal,
-            chances @ nearest.T,
-            nearest @ patches[sources],
-            artefact_covariance(),
-            data.samples,
-            allowance,
-            patches,
-        )
-    return found
+        artefacts = self._moment**2 * (eyes + rows.T @ rows)
+        return Posterior(self._signal, presence, amplitudes, artefacts, self._samples)
 
 
 def _principal_modes(design: Design, signal: Signal) -> tuple[np.ndarray, np.ndarray]:

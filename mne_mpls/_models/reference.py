@@ -11,6 +11,9 @@ from .dipoles import Posterior
 # between the halves of a recording.
 _BLUR_MM, _RHYTHM_BLUR_MM = 10.0, 20.0
 _SHIFTS, _SHIFT_MM = 2, 15.0
+# A faint, smooth part of the field needs a large moment if it is put deep, and would
+# take the peak. So what lies deeper than the main source is damped, by this exponent.
+_DEEPER = 1.5
 # At the cortex's edge the chances lie all to one side, so their mean is inside. With
 # all of that pull taken off, noise would throw peaks outwards, so this share is.
 _UNPULL = 0.3
