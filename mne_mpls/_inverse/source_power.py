@@ -107,7 +107,7 @@ def map_bands(
     if edges is not None:
         _check_reach(checked[0], recordings[0], edges)
     powers, form, solutions = solve_bins(
-        recordings, fwd, options, bins, pick_ori, n_jobs, len(names), edges
+        recordings, fwd, options, bins, pick_ori, n_jobs, len(names), edges, return_fit
     )
     unit = "relative" if relative else "power"
     maps = [
@@ -142,6 +142,7 @@ def solve_bins(
     n_jobs: int | None,
     n_asked: int,
     periodic_range: np.ndarray | None = None,
+    for_fits: bool = False,
     by_bin: bool = False,
 ) -> tuple[np.ndarray, EstimateFormat, BandSolutions]:
     """Return each recording's power at each source, in each of its sets of bins.
@@ -176,7 +177,7 @@ def solve_bins(
     else:
         spans = find_spans([request.spectra for request in requests])
     powers, solved = solve_spans(
-        inversion, form.normals, requests, spans, n_jobs, not by_bin
+        inversion, form.normals, requests, spans, n_jobs, for_fits
     )
     asked = requests[0].widths[:n_asked]
     give_warnings(one.found for one in solved if asked[:, one.span[0]].any())

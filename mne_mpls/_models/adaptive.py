@@ -18,8 +18,8 @@ from .reference import mean_amplitudes
 from .settings import Settings
 from .unknowns import Unknowns
 
-# The prior gives this share of the data's power along their own direction. More would
-# let the faint edges of the posterior's modes fit the head model's error.
+# The prior gives this share of a strong signal's power along its own direction, and
+# all of a weak one's. More would let the modes' faint edges fit the head model's error.
 _PRIOR_POWER = 0.12
 _L1_SHARE = 0.25  # θ, at a smoothness of 1
 _FAINTEST = 0.01  # of the largest amplitude; fainter sources are ruled out
@@ -38,8 +38,9 @@ def dipole_variances(
     variances = np.zeros(len(amplitudes))
     variances[used] = amplitudes[used] / row_norms(design.axes[used])
     along = row_norms(flat(design.X[used]) @ (whitener.T @ Y), design.X.shape[1]) ** 2
-    share = _PRIOR_POWER ** posteriors[0].allowance
-    return variances * share * np.vdot(Y, Y) ** 2 / (variances[used] @ along)
+    power = np.vdot(Y, Y)
+    share = (1 + _PRIOR_POWER ** posteriors[0].allowance * power) / (1 + power)
+    return variances * share * power**2 / (variances[used] @ along)
 
 
 def weigh_penalties(

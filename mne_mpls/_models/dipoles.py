@@ -40,7 +40,7 @@ _SLOTS, _SWEEPS = 3, 4
 # source that is free to turn makes up for much of a wrong head, and so proves less.
 _FIXED, _FREE = ((0.15, 0.003), 0.0), ((0.02,), 20.0)
 _FINE_ROWS = 1200  # of the gain, at the likeliest sources, which patches are centred on
-_DOUBTFUL = (0.3, 0.6)  # the chances between which an artefact comes to count
+_DOUBTFUL = (0.4, 0.6)  # the chances between which an artefact comes to count
 
 
 @dataclass(frozen=True)

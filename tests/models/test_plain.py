@@ -138,7 +138,7 @@ def test_nn_slasso_finds_posterior_alpha_in_eight_seconds():
     is_behind = read_sources(fwd).mni()[power.argmax(axis=1), 1] < -45
     assert is_behind.sum() >= 6 and (is_clear & ~is_behind).sum() <= 1
     top = np.sort(power)[:, -power.shape[1] // 10 :].sum(axis=1) / power.sum(axis=1)
-    assert power.min() > 0 and top[is_behind].min() > 0.4
+    assert power.min() > 0 and top[is_clear].min() > 0.4
 
 
 def test_activity_everywhere_is_not_drawn_to_the_rim_of_the_cortex(surface):
