@@ -31,7 +31,7 @@ class _Prior:
 # phase. A rhythm's noise has been measured on the whole recording.
 RESPONSE = _Prior(dict(single=0.2, pair=0.6, eyes=0.1, sensor=0.03), 0.75)
 RHYTHM = _Prior(dict(single=0.7, pair=0.1, eyes=0.03, sensor=0.03), 1.0)
-_CORRELATION = 0.6  # between the moments of a mirrored pair
+_CORRELATION = 0.7  # between the moments of a mirrored pair
 _POWER = 0.4  # of the signal, that one source is expected to bring
 _SENSOR_SIZE = 0.5  # the amplitude of an artefact, against a source's
 _SLACK = 0.15  # of the prior variance, that a slot takes beyond what its moment needs
@@ -70,14 +70,22 @@ def locate(design: Design, data: Observation, refine: bool) -> tuple[Posterior, 
 
 
 def _locate(
-    design: Design, data: Observation, allowances: tuple[float, ...], doubt: float
+    design: Design,
+    data: Observation,
+    allowances: tuple[float, ...],
+    doubt: float,
+    known: np.ndarray | None = None,
 ) -> Posterior:
-    signal = isolate_signal(design, data)
+    signal = isolate_signal(design, data, known)
     if not signal.F.size:
         nothing = np.zeros((1, len(design.candidates.share)))
         return Posterior(signal, nothing, nothing[0], 0 * design.white, data.samples)
     search = _Search(design, signal, data.samples)
     found, evidence = search.among_dipoles()
+    if known is None and (eyes := search.artefacts()[0]).any():
+        # The head's error grows with the signal, so a large blink hides the sources.
+        again = _locate(design, data, allowances, doubt, eyes)
+        return replace(again, artefacts=eyes + again.artefacts)
     if allowances:
         found = search.among_patches(found, evidence, allowances, doubt)
     return found
@@ -113,7 +121,10 @@ class _Search:
         self, found: Posterior, best: float, allowances: tuple[float, ...], doubt: float
     ) -> Posterior:
         """Lower the allowance for as long as the evidence grows."""
-        design, slots, filled = self._design, self._slots, self._slots.filled
+        design, slots = self._design, self._slots
+        filled = slots.filled + np.count_nonzero(
+            slots.chances["pair"].sum(axis=1) > 0.9
+        )
         around = design.candidates.around
         likely = found.presence.sum(axis=0) / design.candidates.share @ around
         sources = np.sort(np.argsort(-likely)[: _FINE_ROWS // design.X.shape[1]])
@@ -149,7 +160,11 @@ class _Search:
         return self._slots.sweep(kinds | self._artefacts, errors, power, slack)
 
     def _posterior(self, presence: np.ndarray, amplitudes: np.ndarray) -> Posterior:
-        """Add the covariance of the artefacts that are likely."""
+        artefacts = self.artefacts().sum(axis=0)
+        return Posterior(self._signal, presence, amplitudes, artefacts, self._samples)
+
+    def artefacts(self) -> np.ndarray:
+        """Return the covariances of the eyes and of the sensors, if they are likely."""
         slots, design = self._slots, self._design
         chances = slots.chances["eyes"].sum(axis=1), slots.chances["sensor"]
         eyes, own = (
@@ -158,8 +173,7 @@ class _Search:
         )
         rows = flat(own[:, None, None] * self._sensors)
         eyes = eye_covariance(design, eyes[:, None, None] * design.eyes)
-        artefacts = self._moment**2 * (eyes + rows.T @ rows)
-        return Posterior(self._signal, presence, amplitudes, artefacts, self._samples)
+        return self._moment**2 * np.array([eyes, rows.T @ rows])
 
 
 def _principal_modes(design: Design, signal: Signal) -> tuple[np.ndarray, np.ndarray]:

@@ -54,8 +54,10 @@ class Signal:
         return inverse_root(errors + W @ artefacts @ W.T) @ W
 
 
-def isolate_signal(design: Design, data: Observation) -> Signal:
-    """Whiten by the noise, and keep the components that it would not give.
+def isolate_signal(
+    design: Design, data: Observation, artefacts: np.ndarray | None = None
+) -> Signal:
+    """Whiten by the noise and any artefacts, and keep what they would not give.
 
     The largest eigenvalue of T samples of white noise is about (1 + √(n/T))², the edge
     of Marchenko and Pastur's law.
@@ -69,6 +71,10 @@ def isolate_signal(design: Design, data: Observation) -> Signal:
         )
         most = _APERIODIC_SAMPLES
         T = 1 / (1 / T + 1 / most)
+    if artefacts is not None:
+        whitener = (
+            inverse_root(np.eye(n) + whitener @ artefacts @ whitener.T) @ whitener
+        )
     F = whitener @ data.F
     F = factorise(F @ F.T)[:, :_MOST_COMPONENTS]
     power = (F**2).sum(axis=0)

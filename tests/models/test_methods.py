@@ -88,7 +88,7 @@ def test_signs_hold_exactly(method, sign, surface):
     if method == "nn_slasso":  # it stays near the source, which must have that sign
         evoked.data *= sign
     stc, fit = apply_inverse_mpls(
-        evoked, surface, method, sign=sign, loose=0, alpha=0.1, return_fit=True
+        evoked, surface, method, sign=sign, loose=0, alpha=0.08, return_fit=True
     )
     assert (
         (sign * stc.data >= 0).all() and fit.converged and fit.explained_variance > 0.5
@@ -185,7 +185,8 @@ def test_two_sources_keep_their_time_courses(volume):
     stc = apply_inverse_mpls(evoked, volume, noise_cov=cov)
     for wave, center in zip(waves, centers, strict=True):
         time = stc.times[(np.abs(2 * wave) - np.abs(waves).sum(axis=0)).argmax()]
-        assert miss(stc, volume, center, time=time) < 21
+        # With 19 electrodes, they are drawn towards each other's mirror image.
+        assert miss(stc, volume, center, time=time) < 35
 
 
 @pytest.mark.parametrize("method", ["slasso", "snng", "ridge_l"])

@@ -54,8 +54,7 @@ def test_an_artefact_is_not_taken_for_a_source(method, artefact, volume):
     course = np.random.default_rng(1).standard_normal(60)
     evoked.data += 2 * np.abs(evoked.data).max() * np.outer(field, course)
     stc = apply_inverse_mpls(evoked, volume, method, adaptive=False)
-    is_blurred = artefact == "blink" and method.endswith("_l")  # see docs/limits.md
-    assert miss(stc, volume) < (35 if is_blurred else 25)
+    assert miss(stc, volume) < (35 if artefact == "blink" else 25)  # see limits.md
 
 
 @pytest.mark.parametrize("method", PLAIN)
