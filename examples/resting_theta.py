@@ -2,12 +2,13 @@
 A resting contrast at single frequencies
 ========================================
 
-The change in power between two sessions in two groups, by Ridge L and NN-SLASSO, as in
-Figure 5 of the paper. It is mapped and tested at the paper's 6.25 Hz and at 10 Hz. Run
-it as ``python resting_theta.py folder``, where the folder has ``<subject>_1.edf``,
-``<subject>_2.edf`` and a ``groups.csv`` with a header and a subject and a group in each
-row. Without a folder, it simulates a cohort. ``--pair first.edf second.edf`` adds one
-person's change at 10 Hz, such as from open eyes to closed.
+One person's theta rhythm, and then the change in power between two sessions in two
+groups, by Ridge L and NN-SLASSO, as in Figure 5 of the paper. The change is mapped and
+tested at the paper's 6.25 Hz and at 10 Hz. Run it as ``python resting_theta.py
+folder``, where the folder has ``<subject>_1.edf``, ``<subject>_2.edf`` and a
+``groups.csv`` with a header and a subject and a group in each row. Without a folder, it
+simulates a cohort. ``--pair first.edf second.edf`` adds one person's change at 10 Hz,
+such as from open eyes to closed.
 """
 
 import argparse
@@ -103,13 +104,35 @@ for method, label in METHODS.items():
         panels[frequency, method] = title, means
 
 # %%
-# Draw each group's mean change, with one colour scale for each frequency. A map is
-# evidence only where its title says that the test found an effect.
+# A band's fit tells whether a rhythm rises above the background, and where. Here that
+# is asked of the second subject's second session.
+
+subject = list(groups)[:2][-1]
+raw = recordings[subject][1]
+raw = mne.io.read_raw(raw) if args.folder else raw
+theta, fits = mne_mpls.compute_band_power_mpls(
+    raw, fwd, {"theta": (4, 8)}, return_fit=True
+)
+peak, rhythm_title = fits["theta"].peaks[0], f"Theta of {subject} in session 2: "
+if peak.rise is None:
+    rhythm_title += "no rhythm above the background"
+else:
+    rhythm_title += f"{peak.frequency:g} Hz, {peak.rise:g} dB above the background, "
+    rhythm_title += f"within {peak.radius:.0f} mm of {peak.region}"
+print(rhythm_title)
+
+# %%
+# Draw that map, and each group's mean change with one colour scale for each frequency.
+# A change is evidence only where its title says that the test found an effect.
 
 vertices = [space["vertno"] for space in fwd["src"]]
-count = len(panels) + bool(args.pair)
+count = 1 + len(panels) + bool(args.pair)
 fig = plt.figure(figsize=(6.5 * max(len(names), 2), 2.3 * count), layout="constrained")
 rows = iter(fig.subfigures(count))
+row = next(rows)
+row.suptitle(rhythm_title, fontweight="bold", parse_math=False)
+views = ["left", "left_medial", "dorsal", "right_medial", "right"]
+mne_mpls.viz.plot_cortex(theta["theta"], fwd, views=views, axes=row.subplots(1, 5))
 for frequency in FREQUENCIES:
     own = [panels[frequency, method] for method in METHODS]
     top = max(abs(mean).max() for _, means in own for mean in means.values())
@@ -140,7 +163,7 @@ if args.pair:
         starts = range(0, int(raw.times[-1]) - 9, 10)
         pieces += [raw.copy().crop(start, start + 10) for start in starts]
         order += [i] * len(starts)
-    design = pd.DataFrame(dict(subject=range(len(order)), recording=order))
+    design = pd.DataFrame(dict(subject=range(len(order)), recording=order, seconds=10))
     fwd, is_second = mne_mpls.make_template_forward(raw.info), np.array(order) == 1
     row = next(rows)
     title = f"10 Hz, one person: {args.pair[1].stem} minus {args.pair[0].stem}"
@@ -157,6 +180,8 @@ if args.pair:
         views = ["left", "posterior", "right"]
         mne_mpls.viz.plot_cortex(change, fwd, views=views, axes=axes, title=verdict)
 
-fig.suptitle(f"Power in session 2 over session 1 ({source})", parse_math=False)
+fig.suptitle(
+    f"A rhythm, and power in session 2 over session 1 ({source})", parse_math=False
+)
 fig.savefig(args.output, dpi=90)
 print(f"Wrote {args.output}")
