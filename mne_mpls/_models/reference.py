@@ -14,9 +14,6 @@ _SHIFTS, _SHIFT_MM = 2, 15.0
 # A faint, smooth part of the field needs a large moment if it is put deep, and would
 # take the peak. So what lies deeper than the main source is damped, by this exponent.
 _DEEPER = 1.5
-# At the cortex's edge the chances lie all to one side, so their mean is inside. With
-# all of that pull taken off, noise would throw peaks outwards, so this share is.
-_UNPULL = 0.3
 
 
 def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
@@ -28,25 +25,18 @@ def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
     if posterior.patches is not None:
         return posterior.patches
     blur = _RHYTHM_BLUR_MM if posterior.signal.is_rhythm else _BLUR_MM
-    points, mass = design.candidates.points, posterior.amplitudes
-    kept = mass > 2e-3 * mass.max()
-    moved = points[kept]
+    kept = posterior.amplitudes > 2e-3 * posterior.amplitudes.max()
+    points, mass = design.candidates.points[kept], posterior.amplitudes[kept]
+    moved, weights = points, (mass / mass.max()).astype(np.float32)
     for _ in range(_SHIFTS):
-        blind = _mean_near(moved, points, design.candidates.share) - moved
-        moved = _mean_near(moved, points[kept], mass[kept]) - _UNPULL * blind
+        near = squared_distances(moved / _SHIFT_MM, points / _SHIFT_MM)
+        near = np.exp(np.maximum(-near / 2, -50)) * weights  # underflow is slow
+        moved = near @ points / near.sum(axis=1, keepdims=True)
     # On a coarse grid, the kernel must still reach a source.
-    reach = np.linalg.norm(design.points - moved[mass[kept].argmax()], axis=1).min()
+    reach = np.linalg.norm(design.points - moved[mass.argmax()], axis=1).min()
     kernels = gaussian(moved, design.points, max(blur, reach))
     sizes = kernels.sum(axis=1).clip(1e-30)
     depths = (kernels @ row_norms(design.axes) / sizes).clip(1e-30)
-    main = np.average(depths, weights=mass[kept] ** 2)
-    mass = mass[kept] * np.minimum(main / depths, 1) ** _DEEPER
+    main = np.average(depths, weights=mass**2)
+    mass = mass * np.minimum(main / depths, 1) ** _DEEPER
     return mass @ kernels / np.average(sizes, weights=mass)
-
-
-def _mean_near(places: np.ndarray, points: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    near = squared_distances(places / _SHIFT_MM, points / _SHIFT_MM)
-    near = np.exp(np.maximum(-near / 2, -50))  # smaller numbers are slow
-    moments = np.column_stack([points, np.ones(len(mass))]) * mass[:, None] / mass.max()
-    sums = near @ moments.astype(np.float32)
-    return sums[:, :3] / sums[:, 3:]

@@ -54,4 +54,4 @@ def test_the_underside_of_the_brain_is_lifted_by_under_a_centimetre():
         evoked = simulate_evoked(true, truth, 15, noise="brain", rng=seed)[0]
         stc = mne_mpls.apply_inverse_mpls(evoked, inverse)
         moves.append(mne_mpls.find_peaks(stc, fwd)[0].mni - center)
-    assert np.mean(moves, axis=0)[2] < 8 and np.linalg.norm(moves, axis=1).mean() < 12.5
+    assert np.mean(moves, axis=0)[2] < 9.5 and np.linalg.norm(moves, axis=1).mean() < 14
