@@ -122,9 +122,8 @@ class _Search:
     ) -> Posterior:
         """Lower the allowance for as long as the evidence grows."""
         design, slots = self._design, self._slots
-        filled = slots.filled + np.count_nonzero(
-            slots.chances["pair"].sum(axis=1) > 0.9
-        )
+        pairs = np.count_nonzero(slots.chances["pair"].sum(axis=1) > 0.9)
+        filled = slots.filled + int(pairs)  # a pair is two sources
         around = design.candidates.around
         likely = found.presence.sum(axis=0) / design.candidates.share @ around
         sources = np.sort(np.argsort(-likely)[: _FINE_ROWS // design.X.shape[1]])

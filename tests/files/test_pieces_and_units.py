@@ -127,9 +127,13 @@ def test_filtering_in_pieces_is_mnes_of_the_whole(tmp_path, small_pieces, seed):
     assert not any(small_pieces.iterdir())
 
 
+@pytest.mark.skipif(
+    not mne.utils.check_version("mne", "1.13"), reason="An older reader takes more."
+)
 def test_a_long_recording_is_never_held(tmp_path, small_pieces, monkeypatch):
     monkeypatch.setattr(assembling, "_PIECE", 100_000)
     make_raw(600).export(tmp_path / "a.edf")
+    ongoing(tmp_path / "a.edf", filter=(2, 30))  # so that no import is counted
     tracemalloc.start()
     try:
         ongoing(tmp_path / "a.edf", filter=(2, 30))
