@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,9 @@ from .._utils.memory import free_memory
 
 _PIECE = 2**22  # values that are made at once
 _HELD = 2**28  # bytes of data that may stay in memory
+_PROBE = 500  # samples by which two readers of a file are compared
+
+Reader = Callable[[int, int], np.ndarray]  # of all channels between two samples
 
 
 class _Scratch:
@@ -34,7 +38,7 @@ class _Scratch:
 def assemble(
     info: mne.Info,
     n_times: int,
-    read: Callable[[int, int], np.ndarray],
+    read: Reader,
     first_samp: int = 0,
     least: int = 1,
 ) -> mne.io.BaseRaw:
@@ -69,9 +73,34 @@ def assemble(
     return raw
 
 
+def open_lazily(
+    path: Path, info: mne.Info, n_times: int, read: Reader
+) -> mne.io.BaseRaw:
+    """Return MNE's reading of a file if it has the samples of ``read``, or else those.
+
+    MNE reads samples only when they are needed, and knows a header's filters and date.
+    But it is strict about headers, and passes over a byte order, an offset or a unit
+    that it does not know. Either way, the channels are as ``info`` describes them.
+    """
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    rows = [i for i, kind in enumerate(types.values()) if kind != "misc"]
+    span = n_times // 2, min(n_times // 2 + _PROBE, n_times)
+    ours = read(*span)[rows]
+    with suppress(Exception):
+        raw = mne.io.read_raw(path, verbose="error")
+        theirs = raw.get_data(rows, *span, verbose="error")
+        is_same = np.allclose(theirs, ours, rtol=1e-6, atol=0, equal_nan=True)
+        if is_same and ours.any() and raw.n_times == n_times:
+            raw.rename_channels(dict(zip(raw.ch_names, types, strict=True)))
+            raw.set_channel_types(types, on_unit_change="ignore")
+            montage = info.get_montage()
+            return raw.set_montage(montage, on_missing="ignore", verbose="error")
+    return assemble(info, n_times, read)
+
+
 def with_samples(
     raw: mne.io.BaseRaw,
-    read: Callable[[int, int], np.ndarray],
+    read: Reader,
     info: mne.Info | None = None,
     least: int = 1,
 ) -> mne.io.BaseRaw:

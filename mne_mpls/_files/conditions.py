@@ -153,9 +153,8 @@ class Conditions:
         cut = _within(cut or Cut(), options.epoch)
         self._options = options
         self._runs = read_runs(paths, options, lambda one: _open(one, options, cut))
-        self._places = [(run, i) for run in self._runs for i in range(len(run.items))]
         self._selector = Selector(
-            [run.items[i] for run, i in self._places],
+            [run.items for run in self._runs],
             {name for run in self._runs for name in run.apart},
         )
         self.recordings = [run.recording for run in self._runs]
@@ -163,7 +162,7 @@ class Conditions:
         self.known = self._selector.names
         self.has_trials = all(isinstance(run, _Epochs) for run in self._runs)
         self.is_cut = any(isinstance(r, _Epochs) and r.is_cut for r in self._runs)
-        self.has_unlocked = any(not run.items[i].names for run, i in self._places)
+        self.has_unlocked = any(not trial.names for trial in self.trials)
         self.steps = list(dict.fromkeys(s for x in self.recordings for s in x.steps))
         if self.is_cut:
             self.steps.append(_describe(cut))
@@ -187,9 +186,7 @@ class Conditions:
             elif self.is_cut and len(self._selector.select(name)) == 1:
                 found[name] = Tally(0, {"of an event that occurs once": 1})
         faults = {
-            "with no event at time zero": sum(
-                not r.items[i].names for r, i in self._places
-            ),
+            "with no event at time zero": sum(not one.names for one in self.trials),
             "dropped before the file was saved": sum(run.dropped for run in self._runs),
         }
         return found | (
@@ -249,7 +246,7 @@ class Conditions:
     @property
     def trials(self) -> list[Trial]:
         """What the runs say of each trial, good or not."""
-        return [run.items[i] for run, i in self._places]
+        return [trial for run in self._runs for trial in run.items]
 
     def good_trials(self, name: str) -> list[int]:
         """Return the places among ``trials`` of the epochs that a condition has."""
@@ -278,8 +275,7 @@ class Conditions:
             )
 
     def _split(self, name: str) -> list[tuple[_Averages | _Epochs, list[int]]]:
-        places = [self._places[i] for i in self._selector.select(name)]
-        return [(run, [i for own, i in places if own is run]) for run in self._runs]
+        return list(zip(self._runs, self._selector.select_by_run(name), strict=True))
 
     def _choose(self, name: str) -> list[tuple[_Averages | _Epochs, list[int]]]:
         if self.find(name) is None:

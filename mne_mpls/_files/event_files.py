@@ -14,7 +14,7 @@ import numpy as np
 from .._sensors.names import listed
 from .._sensors.recording import is_bad, is_break
 from .._utils.warnings import warn
-from .events import named_events
+from .events import as_events, named_events
 from .formats.edf import holds_only_annotations, read_annotations
 from .record import Event, FileError, Recording, in_data
 from .spreadsheet import read_records, read_rows, to_number
@@ -65,14 +65,11 @@ def add_event_file(recording: Recording, path: Path) -> Recording:
         events = _on_clock_of(raw, path, *read_annotations(path))
     elif path.suffix == ".fif" or path.read_bytes().startswith(b"# MNE-Annotations"):
         notes = mne.read_annotations(path)
-        rows = zip(
-            notes.onset, notes.duration, map(str, notes.description), strict=True
-        )
         began = notes.orig_time
         # MNE does not read back a time that it wrote with no fraction of a second.
         if stated := re.search(rb"(?m)^# orig_time : ([-\d :.]+)", path.read_bytes()):
             began = datetime.fromisoformat(stated[1].decode()).replace(tzinfo=UTC)
-        events = _on_clock_of(raw, path, [Event(*x) for x in rows], began)
+        events = _on_clock_of(raw, path, as_events(notes), began)
     else:
         events = read_events(path, raw)
     if not events:

@@ -34,13 +34,16 @@ class Cut:
     baseline: tuple[float, float] | None = (-0.2, 0.0)
 
 
+def as_events(notes: mne.Annotations, first_time: float = 0.0) -> list[Event]:
+    """Return annotations, with their onsets counted from a time."""
+    names = map(str, notes.description)
+    return list(map(Event, notes.onset - first_time, notes.duration, names))
+
+
 def named_events(recording: Recording, raw: mne.io.BaseRaw) -> list[Event]:
     """Return the events that a sidecar or the annotations name."""
-    notes, events = raw.annotations, recording.events
-    if events is None:
-        onsets = notes.onset - raw.first_time
-        rows = zip(onsets, notes.duration, map(str, notes.description), strict=True)
-        events = tuple(Event(*row) for row in rows)
+    own = recording.events
+    events = as_events(raw.annotations, raw.first_time) if own is None else own
     return [e for e in events if e.name and not (is_bad(e.name) or is_break(e.name))]
 
 

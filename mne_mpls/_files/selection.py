@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 
 from .._sensors.names import listed
 from .._utils.warnings import warn
@@ -46,7 +47,11 @@ class Selector:
     ``=a`` selects a single spelling.
     """
 
-    def __init__(self, items: Sequence[Trial], apart: Collection[str] = ()) -> None:
+    def __init__(
+        self, runs: Sequence[Sequence[Trial]], apart: Collection[str] = ()
+    ) -> None:
+        items = [item for run in runs for item in run]
+        self._edges = list(accumulate(map(len, runs), initial=0))
         written = Counter(name for item in items for name in item.names)
         self._spellings: dict[str, list[str]] = {}
         for name, _ in written.most_common():
@@ -104,6 +109,14 @@ class Selector:
             return [i for i, one in enumerate(self._written) if wanted[1:] in one.names]
         return [
             i for i, one in enumerate(self._items) if (one.names, one.tags) in kinds
+        ]
+
+    def select_by_run(self, wanted: str) -> list[list[int]]:
+        """Return the same as places within each run."""
+        chosen = self.select(wanted)
+        return [
+            [i - first for i in chosen if first <= i < end]
+            for first, end in pairwise(self._edges)
         ]
 
     def _match(self, wanted: str) -> _Kinds:

@@ -123,6 +123,14 @@ def read_lines(path: Path) -> list[str]:
     return re.split(r"\r\n|\r|\n", re.sub("[\ufeff\x1a\0]", "", text))
 
 
+def decode_line(line: bytes) -> str:
+    """Return a line of a header: in UTF-8, or else in Windows's Western encoding."""
+    try:
+        return line.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a cell holds a number, with a decimal point or comma."""
     return bool(_NUMBER.fullmatch(cell))

@@ -191,8 +191,7 @@ class States:
     ) -> None:
         self._options, self._fit = options, fit
         self._runs = read_runs(paths, options, lambda one: _Run(one, options))
-        self._places = [(run, i) for run in self._runs for i in range(len(run.items))]
-        self._selector = Selector([run.items[i] for run, i in self._places])
+        self._selector = Selector([run.items for run in self._runs])
         self._parts: dict[str, tuple[bool, list[_Part]]] = {}
         self.recordings = [run.recording for run in self._runs]
         self.known = self._selector.names
@@ -330,8 +329,7 @@ class States:
             )
 
     def _split(self, name: str) -> list[tuple[_Run, list[int]]]:
-        places = [self._places[i] for i in self._selector.select(name)]
-        return [(run, [i for own, i in places if own is run]) for run in self._runs]
+        return list(zip(self._runs, self._selector.select_by_run(name), strict=True))
 
     def _spans(self, name: str) -> list[Spans]:
         if not name or (name == ALL and ALL not in self.known):

@@ -3,6 +3,7 @@
 import gc
 import tempfile
 import tracemalloc
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -17,6 +18,7 @@ from file_writers import (
     write_biosemi,
     write_brainvision,
     write_edf,
+    write_eeglab,
     write_neuroscan,
     write_table,
 )
@@ -54,6 +56,28 @@ def edf_of_two_rates(rate):
     return lambda path: write_edf(path / "a.edf", signals()[:7] + own[7:])
 
 
+def brainvision_with(old, new, before=b"", after=b"", **layout):
+    """Write a header that MNE reads without an error, and not as it is meant."""
+
+    def write(folder):
+        path = write_brainvision(folder / "a.vhdr", TRUE, [], **layout)
+        path.write_text(path.read_text("utf-8").replace(old, new, 1), "utf-8")
+        samples = path.with_suffix(".dat")
+        samples.write_bytes(before + samples.read_bytes() + after)
+        return path
+
+    return write
+
+
+def eeglab_in(layout):
+    def write(folder):
+        data = TRUE[..., None]
+        return write_eeglab(folder / "a.set", data, [[("go", 500)]], layout, xmin=0.0)
+
+    return write
+
+
+NOWHERE = "".join(f"Ch{i + 1}=0,0,0\n" for i in range(len(NAMES)))
 WRITERS = {
     "faster ECG": edf_with(500),
     "slower ECG": edf_with(100),
@@ -67,6 +91,12 @@ WRITERS = {
     "big-endian": lambda path: write_brainvision(
         path / "a.vhdr", TRUE, [], "", "big int"
     ),
+    "an offset": brainvision_with("BinaryF", "DataOffset=8\nBinaryF", b"12345678"),
+    "padding": brainvision_with("", "", after=bytes(400), vectorized=True),
+    "Greek mu": brainvision_with("\u00b5V", "\u03bcV"),
+    "no places": brainvision_with("[Channel", f"[Coordinates]\n{NOWHERE}[Channel"),
+    "EEGLAB": eeglab_in("struct"),
+    "EEGLAB with .fdt": eeglab_in("fdt"),
 }
 
 
@@ -74,10 +104,17 @@ WRITERS = {
 def test_any_span_has_the_samples_that_were_written(tmp_path, kind):
     raw = ongoing(WRITERS[kind](tmp_path))[0]
     assert raw.info["sfreq"] == SFREQ and raw.n_times == 3000
+    assert set(raw.get_channel_types(NAMES)) == {"eeg"}
     # Resampling knows nothing beyond the ends.
     for start, stop in np.sort(np.random.default_rng(0).integers(30, 2970, (10, 2))):
         found = 1e6 * raw.get_data(NAMES, start, stop + 1)
         np.testing.assert_allclose(found, TRUE[:, start : stop + 1], atol=0.08)
+
+
+@pytest.mark.parametrize("kind", ["BrainVision", "no places", "EEGLAB with .fdt"])
+def test_samples_that_mne_reads_well_stay_in_their_file(tmp_path, kind):
+    raw = ongoing(WRITERS[kind](tmp_path))[0]
+    assert not raw.preload and Path(raw.filenames[0]).parent == tmp_path
 
 
 @pytest.mark.skipif(

@@ -2,8 +2,6 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +10,7 @@ import numpy as np
 
 from ..._sensors.recording import is_bad, is_break
 from ..._utils.warnings import warn
-from ..assembling import assemble
+from ..assembling import Reader, assemble, open_lazily
 from ..channels import make_info, set_positions, set_references
 from ..electrodes import from_besa, make_montage
 from ..options import ReadingOptions
@@ -30,11 +28,10 @@ from ..record import (
     find_companion,
     make_average,
 )
-from ..spreadsheet import read_lines, to_number, to_numbers
+from ..spreadsheet import decode_line, read_lines, to_number, to_numbers
 from ..units import volts
 
 Sections = dict[str, dict[str, str]]
-Reader = Callable[[int, int], np.ndarray]  # of the stored values between two samples
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _CHOICES = dict(
@@ -90,13 +87,11 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
     if size := _segment_size(common, markers, n_times):
         set_references(info, references)
         return _read_segments(path, common, info, markers, read, n_times, size, options)
-    raw = None
-    if not is_text and _is_usual(place, header):
-        # MNE reads samples only when they are needed, but is strict about headers.
-        with suppress(Exception):
-            raw = mne.io.read_raw_brainvision(path, verbose="error")
-    if raw is None or raw.ch_names != info.ch_names or raw.n_times < n_times:
-        raw = assemble(info, n_times, read)
+    raw = (
+        assemble(info, n_times, read)
+        if is_text
+        else open_lazily(path, info, n_times, read)
+    )
     sfreq, names = info["sfreq"], raw.ch_names
     notes = [m for m in markers if m.sample < n_times and m.kind not in _IDLE]
     notes = [m for m in notes if m.sample or m.kind != _SEGMENT]
@@ -137,20 +132,13 @@ def _read_sections(path: Path) -> Sections:
     sections: Sections = defaultdict(dict)
     section = ""
     # Its own rule for the encoding is UTF-8, and that of Windows for older files.
-    for line in read_lines(path) if b"\0" in content[:20] else map(_decode, lines):
+    for line in read_lines(path) if b"\0" in content[:20] else map(decode_line, lines):
         if found := re.fullmatch(r"\s*\[(.*)\]\s*", line):
             section = found[1].lower()
         elif "=" in line and not line.lstrip().startswith(";"):
             name, _, value = line.partition("=")
             sections[section][name.strip().lower()] = value.strip()
     return sections
-
-
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")
 
 
 def _fields(entry: str, count: int) -> list[str]:
@@ -194,16 +182,6 @@ def _read_channels(header: Sections) -> tuple[mne.Info, np.ndarray, dict[str, st
 
 def _is_multiplexed(header: Sections) -> bool:
     return header["common infos"].get("dataorientation", "").upper() != "VECTORIZED"
-
-
-def _is_usual(place: Path, header: Sections) -> bool:
-    """Tell whether MNE would read the right bytes in the right way."""
-    binary, common = header["binary infos"], header["common infos"]
-    return (
-        place.name == common["datafile"]
-        and binary.get("usebigendianorder", "").upper() != "YES"
-        and not any(_whole(binary, name) for name in ("DataOffset", "TrailerSize"))
-    )
 
 
 def _open_binary(place: Path, header: Sections, count: int) -> tuple[Reader, int]:

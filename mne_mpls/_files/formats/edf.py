@@ -20,6 +20,7 @@ from ..channels import with_passband
 from ..events import triggers
 from ..options import ReadingOptions
 from ..record import Event, FileError, Recording, Unit, check_size, damaged, in_data
+from ..spreadsheet import decode_line
 
 _BLOCK = 256  # bytes of the header, for the file and for each signal
 _NOTE = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)\x00")
@@ -242,13 +243,5 @@ def _read_notes(
             for start, size in layout.notes:
                 file.seek(layout.offset + record * layout.size + start)
                 for onset, duration, texts in _NOTE.findall(file.read(size)):
-                    try:
-                        words = texts.decode("utf-8")
-                    except UnicodeDecodeError:
-                        words = texts.decode("latin1")
-                    yield (
-                        record,
-                        float(onset),
-                        float(duration or 0),
-                        words.split("\x14"),
-                    )
+                    words = decode_line(texts).split("\x14")
+                    yield record, float(onset), float(duration or 0), words

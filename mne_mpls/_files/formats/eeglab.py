@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._sensors.recording import is_bad, is_break
 from ..._utils.warnings import warn
+from ..assembling import Reader, assemble, open_lazily
 from ..channels import make_info, set_positions, set_references
 from ..electrodes import from_polar, make_montage
 from ..options import ReadingOptions
@@ -57,18 +58,21 @@ def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
             "ALLEEG, by itself with pop_saveset."
         )
     _check_potentials(fields, "EEG")
-    shape = count(fields, "nbchan"), count(fields, "pnts")
+    n_channels, size = count(fields, "nbchan"), count(fields, "pnts")
     n_trials = count(fields, "trials") if "trials" in fields else 1
-    read = _open_data(path, fields, (*shape, n_trials))
-    info = _read_info(fields, shape[0])
+    read, is_apart = _open_data(path, fields, (n_channels, size, n_trials))
+    info = _read_info(fields, n_channels)
     tmin = np.nan_to_num(number(fields.get("xmin")))
     check_start(tmin, info)
     if n_trials > 1:
-        trials = _read_trials(fields, n_trials, shape[1], tmin, info["sfreq"])
-        return Recording(path, epochs=Trials(info, tmin, shape[1], trials, read))
-    is_loaded = isinstance(fields.get("data"), np.ndarray)
-    raw = None if is_loaded else _open_raw(path, info)
-    raw = mne.io.RawArray(read(0), info) if raw is None else raw
+        trials = _read_trials(fields, n_trials, size, tmin, info["sfreq"])
+        epochs = Trials(
+            info, tmin, size, trials, lambda i: read(i * size, (i + 1) * size)
+        )
+        return Recording(path, epochs=epochs)
+    raw = (
+        open_lazily(path, info, size, read) if is_apart else assemble(info, size, read)
+    )
     events, bins = [], _read_bins(fields)
     for event in records(fields.get("event"), "latency"):
         onset = (number(event["latency"]) - 1) / info["sfreq"]
@@ -143,15 +147,18 @@ def _check_potentials(fields: Struct, usual: str) -> None:
 
 def _open_data(
     path: Path, fields: Struct, shape: tuple[int, int, int]
-) -> Callable[[int], np.ndarray]:
-    """Return what reads a trial, once the file is known to hold them all."""
+) -> tuple[Reader, bool]:
+    """Return what reads the trials end to end, once the file is known to hold them all.
+
+    Also tell whether the samples are in a file of their own.
+    """
 
     @cache
     def held() -> np.ndarray:
         data = (fields if "data" in fields else load(path, ["data"])).get("data", [])
         if np.shape(data) == (shape[0], shape[1] * shape[2]):
             data = np.reshape(data, shape, order="F")
-        return shaped(data, *shape)
+        return shaped(data, *shape).reshape(shape[0], -1, order="F")
 
     written = fields.get("data")
     if written is None:
@@ -163,31 +170,21 @@ def _open_data(
     elif not isinstance(written, str):
         held()
     if not isinstance(written, str):
-        return lambda i: MICRO * held()[..., i].astype(float)
+        return lambda start, stop: MICRO * held()[:, start:stop].astype(float), False
     if (place := find_companion(path, written, ".fdt")) is None:
         raise FileError(f"The data are in {written}, which is not beside the file.")
-    size = shape[0] * shape[1]
-    check_size(place, 4 * size * shape[2])
+    frame = 4 * shape[0]  # bytes of a sample of all channels
+    check_size(place, frame * shape[1] * shape[2])
     if place.suffix.lower() == ".dat":
         raise FileError("This is EEGLAB's old .dat format. Save it again in EEGLAB.")
 
-    def read(i: int) -> np.ndarray:
-        data = np.fromfile(place, "<f4", size, offset=4 * size * i)
-        return MICRO * data.reshape(shape[:2], order="F").astype(float)
+    def read(start: int, stop: int) -> np.ndarray:
+        data = np.fromfile(
+            place, "<f4", shape[0] * (stop - start), offset=frame * start
+        )
+        return MICRO * data.reshape(-1, shape[0]).T.astype(float)
 
-    return read
-
-
-def _open_raw(path: Path, info: mne.Info) -> mne.io.BaseRaw | None:
-    """Let MNE read the samples as they are needed, under our own description."""
-    try:
-        raw = mne.io.read_raw_eeglab(path, verbose="error")
-    except Exception:  # it needs fields that EEGLAB does not, and we can load them all
-        return None
-    raw.rename_channels(dict(zip(raw.ch_names, info.ch_names, strict=True)))
-    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    raw.set_channel_types(types, on_unit_change="ignore")
-    return raw.set_montage(info.get_montage(), on_missing="ignore", verbose="error")
+    return read, True
 
 
 def _read_info(fields: Struct, n_channels: int) -> mne.Info:
