@@ -67,5 +67,5 @@ fig, ax = plt.subplots(figsize=(9, 9), subplot_kw=dict(polar=True), facecolor="b
 plot_connectivity_circle(
     links, names, n_lines=30, node_angles=angles, ax=ax, show=False
 )
-fig.savefig(args.output, dpi=100)
+fig.savefig(args.output, dpi=90, bbox_inches="tight")
 print(f"Wrote {args.output}")

@@ -7,7 +7,6 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 from command_line import RIGHT, rhythms
-from scipy.io import savemat
 
 import mne_mpls
 from mne_mpls.simulation import simulate_evoked, simulate_patches
@@ -16,22 +15,30 @@ SUBJECTS = [f"s{number:02}" for number in range(1, 9)]
 
 
 def write_examples(folder, fwd):
-    for name in ("erp", "rest"):
+    for name in ("averages", "rest", "recordings", "clinic"):
         (folder / name).mkdir()
     people = pd.DataFrame(dict(subject=SUBJECTS, group=["control", "patient"] * 4))
     people["age"], people["score"] = np.random.default_rng(0).integers(20, 60, (2, 8))
-    people.to_csv(folder / "erp/subjects.csv", index=False)
+    people.to_csv(folder / "averages/subjects.csv", index=False)
     design = people.merge(pd.DataFrame(dict(condition=["rest", "task"])), how="cross")
     design["file"] = design["subject"] + "_" + design["condition"] + ".edf"
-    for name in ("rest/subjects.csv", "subjects.csv"):
-        design.to_csv(folder / name, index=False)
+    design.to_csv(folder / "rest/subjects.csv", index=False)
     for seed, name in enumerate(design["file"]):
         rhythms(fwd, 1 + seed % 2, seed=seed).export(folder / "rest" / name)
-    shutil.copytree(folder / "rest", folder / "recordings")
+    # The commands map every file of a folder, so these have as few as their tests need.
+    clinic = design.query("condition == 'rest'")[:6].drop(columns="condition")
+    clinic["group"] = ["control"] * 5 + ["patient"]
+    for name, table, rows in (
+        ("clinic", "patient.csv", clinic),
+        ("recordings", "subjects.csv", design[:10]),
+    ):
+        rows.to_csv(folder / table, index=False)
+        for file in rows["file"]:
+            shutil.copy(folder / "rest" / file, folder / name)
     for seed, name in enumerate(SUBJECTS):
         averages = [_n170(fwd, "face", 2, seed), _n170(fwd, "car", 1, seed + 10)]
-        mne.write_evokeds(folder / "erp" / f"{name}-ave.fif", averages)
-    for path in (*folder.glob("rest/*.edf"), *folder.glob("erp/*.fif")):
+        mne.write_evokeds(folder / "averages" / f"{name}-ave.fif", averages)
+    for path in (*folder.glob("rest/*.edf"), *folder.glob("averages/*.fif")):
         shutil.copy(path, folder)
 
     faces = [_n170(fwd, "faces", 2, 0), _n170(fwd, "objects", 1, 1)]
@@ -39,18 +46,18 @@ def write_examples(folder, fwd):
     trials = [_n170(fwd, "", 2 - i % 2, i).data for i in range(16)]
     events = np.array([[200 * i, 0, 1 + i % 2] for i in range(16)])
     epochs = mne.EpochsArray(trials, faces[0].info, events, -0.2, dict(face=1, car=2))
+    epochs.metadata = pd.DataFrame(dict(load=np.resize([1, 3, 2, 4, 2], 16)))
     epochs.save(folder / "faces-epo.fif")
     rhythms(fwd).export(folder / "rest.edf")
     for name, marks in {
         "movement.edf": ["T1", "T2"],
         "spikes.edf": ["spike"],
-        **dict.fromkeys(["oddball.vhdr", "run1.vhdr", "run2.vhdr"], ["Stimulus/S  2"]),
+        "seizure.edf": ["onset"],
     }.items():
         raw = rhythms(fwd, seconds=60)
         onsets = np.arange(5, 54, 8)
         raw.set_annotations(mne.Annotations(onsets, 0, np.resize(marks, len(onsets))))
         raw.export(folder / name)
-    _write_erplab(folder / "S1_ERPs.erp", faces)
     _write_head(folder, fwd)
 
 
@@ -61,23 +68,6 @@ def _n170(fwd, name, size, seed):
     evoked = simulate_evoked(fwd, stc, 6 * size, rng=seed)[0]
     evoked.comment = name
     return evoked
-
-
-def _write_erplab(path, evokeds):
-    first = evokeds[0]
-    erp = dict(
-        bindata=1e6 * np.dstack([one.data for one in evokeds]),
-        bindescr=np.array([one.comment for one in evokeds], object),
-        chanlocs=np.array([(name,) for name in first.ch_names], [("labels", object)]),
-        times=1000 * first.times,
-        srate=250.0,
-        xmin=-0.2,
-        nbin=2,
-        nchan=19,
-        pnts=len(first.times),
-        ntrials=dict(accepted=[40, 40]),
-    )
-    savemat(path, dict(ERP=erp), appendmat=False)
 
 
 def _write_head(folder, fwd):

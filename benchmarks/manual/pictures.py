@@ -1,8 +1,8 @@
-"""The manual's pictures of a report, a seizure, a sulcus and the examples.
+"""Draw the pictures of the README and the guides.
 
-Usage: python -m benchmarks.manual.pictures
+Usage: python -m benchmarks.manual.pictures [NAME ...]
 
-It needs the test extra, and Chromium on the PATH.
+With no name, all are drawn. It needs the test extra, and Chromium on the PATH.
 """
 
 import shutil
@@ -10,14 +10,21 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
+import pandas as pd
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import mne_mpls
+from benchmarks.accuracy import real_data
 from benchmarks.common.heads import DATA, template
 from benchmarks.common.timing import DOCS, RESULTS
+from benchmarks.groups import own_heads, power
+from benchmarks.manual import comparisons
+from benchmarks.rhythms import timecourses
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 
@@ -74,20 +81,76 @@ def draw_folds() -> None:
     figure.savefig(RESULTS / "own_mri.png", dpi=80)
 
 
-def draw_examples() -> None:
-    """Run two examples on real recordings."""
-    eyes = [DATA / f"rest-eegmmidb/S003R0{i}.edf" for i in (1, 2)]
-    for script, picture, *words in [
-        ("n170", "example_n170", DATA / "n170-eeguana/faces-ave.fif"),
-        ("resting_theta", "example_resting", DATA / "rest-eegmat", "--pair", *eyes),
-    ]:
-        call = [sys.executable, DOCS.parent / f"examples/{script}.py", *words]
-        subprocess.run([*call, "--output", RESULTS / f"{picture}.png"], check=True)
+def draw_slices() -> None:
+    """Show a simulated source on an MRI."""
+    with tempfile.TemporaryDirectory() as folder:
+        own_heads.draw_picture(own_heads.make_subject(Path(folder), 1), Path(folder))
 
+
+def draw_figure5() -> None:
+    """Run the two commands that give the paper's Figure 5."""
+    people = pd.read_csv(DATA / "rest-eegmat/groups.csv")
+    rows = [
+        (f"{name}_{visit}.edf", name, "good" if is_good else "poor", condition)
+        for name, is_good in people.itertuples(index=False)
+        for visit, condition in ((1, "rest"), (2, "task"))
+    ]
+    columns = ["file", "subject", "group", "condition"]
+    with tempfile.TemporaryDirectory() as folder:
+        design, out = Path(folder, "visits.csv"), Path(folder, "figure5")
+        pd.DataFrame(rows, columns=columns).to_csv(design, index=False)
+        run = partial(subprocess.run, check=True)
+        command = [sys.executable, "-m", "mne_mpls"]
+        options = [
+            "--band",
+            "theta",
+            "4",
+            "8",
+            "--method",
+            "nn_slasso",
+            "--compare",
+            "ridge_l",
+        ]
+        files = sorted(DATA.glob("rest-eegmat/*.edf"))
+        run([*command, "rest", *files, *options, "--design", design, "--out", out])
+        run([*command, "figures", out, "--only", "change", "--format", "png"])
+        (path,) = out.glob("figures/*change*comparison.png")
+        with Image.open(path) as picture:
+            picture.reduce(2).save(RESULTS / "paper_figure5.png")
+
+
+def run_example(script: str, picture: str, *arguments: object) -> None:
+    """Run a script of the gallery, and keep its figure."""
+    call = [sys.executable, DOCS.parent / f"examples/{script}.py", *arguments]
+    subprocess.run([*call, "--output", RESULTS / f"{picture}.png"], check=True)
+
+
+_EYES = [DATA / f"rest-eegmmidb/S003R0{i}.edf" for i in (1, 2)]
+PICTURES = dict(
+    responses=real_data.draw,
+    report=draw_report,
+    rhythms=timecourses.pictures,  # and the waveforms
+    groups=power.draw_picture,
+    latency=comparisons.draw_latency,
+    patient=comparisons.draw_patient,
+    trials=comparisons.draw_trials,
+    seizure=draw_seizure,
+    folds=draw_folds,
+    slices=draw_slices,
+    figure5=draw_figure5,
+    n170=partial(
+        run_example, "n170", "example_n170", DATA / "n170-eeguana/faces-ave.fif"
+    ),
+    resting=partial(
+        run_example,
+        *("resting_theta", "example_resting", DATA / "rest-eegmat", "--pair", *_EYES),
+    ),
+    connectivity=partial(run_example, "connectivity", "example_connectivity"),
+)
 
 if __name__ == "__main__":
+    if unknown := [name for name in sys.argv[1:] if name not in PICTURES]:
+        sys.exit(f"There is no picture {unknown[0]!r}, only {', '.join(PICTURES)}.")
     mne.set_log_level("error")
-    draw_report()
-    draw_seizure()
-    draw_folds()
-    draw_examples()
+    for name in sys.argv[1:] or PICTURES:
+        PICTURES[name]()

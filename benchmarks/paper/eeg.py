@@ -177,13 +177,9 @@ def spread(scores: np.ndarray) -> list[str]:
 def write_exact(scores: np.ndarray) -> None:
     """Write the paper's table, with its own figures beside ours."""
     rows = []
-    for i, (model, way, *paper) in enumerate(
-        [*ROWS, ("Our default", "AMNR", "", "", "")]
-    ):
+    for i, (model, way, *paper) in enumerate(ROWS):
         pairs = zip(spread(scores[:, i]), paper, strict=True)
-        rows.append(
-            ([*LABELS, ""][i], model, way, *(x for pair in pairs for x in pair))
-        )
+        rows.append((LABELS[i], model, way, *(x for pair in pairs for x in pair)))
     header = ("No", "Model", "Algorithm or reference", "Accuracy", "Paper")
     header += ("Error (mm)", "Paper (1 is best)", "Blurring (mm)", "Paper (1 is best)")
     write_table("paper_table2", header, rows, save=not QUICK)

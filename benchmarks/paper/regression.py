@@ -1,6 +1,8 @@
 """Section 4 of the paper: Table 1 and Figures 1 to 3, with weights chosen by GCV.
 
-Usage: python -m benchmarks.paper.regression [--quick]
+Usage: python -m benchmarks.paper.regression [--quick] [--figures]
+
+With --figures, only the problems of 100 observations are solved, and the table stays.
 """
 
 import sys
@@ -16,8 +18,15 @@ from benchmarks.common.timing import RESULTS, write_table
 from benchmarks.paper.models import Models
 from mne_mpls import metrics
 
-QUICK = "--quick" in sys.argv
-P, SIZES, REPEATS = 200, (10, 50, 100), 2 if QUICK else 100
+QUICK, ONLY_FIGURES = "--quick" in sys.argv, "--figures" in sys.argv
+P, REPEATS = 200, 2 if QUICK else 100
+SIZES = (100,) if ONLY_FIGURES else (10, 50, 100)
+# The paper's dashed, solid and dotted lines. Their widths keep equal curves in view.
+LINES = (
+    dict(linestyle=(0, (2, 1)), linewidth=3.5, color="#9ecae1"),
+    dict(linestyle="-", linewidth=1, color="#d95f02"),
+    dict(linestyle=(0, (1, 2)), linewidth=1.6, color="#1b3a6b"),
+)
 # The model, its algorithm or reference, and the paper's relative error and AUC.
 ROWS = [
     ("Ridge I", "Tikhonov", 0.755, 0.698),
@@ -88,19 +97,15 @@ def draw_estimates(
         layout="constrained",
     )
     for ax, rows in zip(axes, panels, strict=True):
-        ax.plot(np.arange(1, P + 1), truth(), "k.", ms=2)
-        for row, style in zip(rows, ("--", "-", ":"), strict=False):
+        places = np.arange(1, P + 1)
+        ax.plot(places, truth(), "k.", ms=2.5, zorder=3)
+        for row, line in zip(rows, LINES, strict=False):
             median = np.argsort(auc[:, row])[len(auc) // 2]
-            ax.plot(
-                np.arange(1, P + 1),
-                estimates[median, row],
-                style,
-                lw=1,
-                label=", ".join(ROWS[row][:2]),
-            )
-        ax.legend(fontsize=7, loc="upper right")
+            label = ", ".join(ROWS[row][:2])
+            ax.plot(places, estimates[median, row], label=label, **line)
+        ax.legend(fontsize=7, loc="upper right", handlelength=3)
     axes[-1].set_xlabel("Coefficient")
-    figure.savefig(RESULTS / name, dpi=80)
+    figure.savefig(RESULTS / name, dpi=110)
 
 
 def draw_boxes(scores: np.ndarray) -> None:
@@ -124,41 +129,24 @@ def draw_boxes(scores: np.ndarray) -> None:
     figure.savefig(RESULTS / "paper_figure3.png", dpi=80)
 
 
+def write_means(scores: np.ndarray) -> None:
+    """Write the paper's table, with its own figures beside ours."""
+    rows = []
+    for i, (model, way, paper_error, paper_auc) in enumerate(ROWS):
+        error, auc, millis = scores[:, i].mean(axis=0)
+        number = i + 1 if i < 22 else "14b"
+        rows.append((number, model, way, error, paper_error, auc, paper_auc, millis))
+    header = ("No", "Model", "Algorithm or reference", "RE", "Paper", "AUC", "Paper")
+    write_table("paper_table1", (*header, "Time (ms)"), rows, save=not QUICK)
+
+
 if __name__ == "__main__":
     runs = Parallel(-1)(
         delayed(repetition)(n, s) for n in SIZES for s in range(REPEATS)
     )
     estimates, scores = (np.array(part) for part in zip(*runs, strict=True))
-    write_table(
-        "paper_table1",
-        (
-            "No",
-            "Model",
-            "Algorithm or reference",
-            "RE",
-            "Paper",
-            "AUC",
-            "Paper",
-            "Time (ms)",
-        ),
-        [
-            (
-                i + 1 if i < 22 else "14b",
-                model,
-                way,
-                error,
-                paper_error,
-                auc,
-                paper_auc,
-                millis,
-            )
-            for i, (
-                (model, way, paper_error, paper_auc),
-                (error, auc, millis),
-            ) in enumerate(zip(ROWS, scores.mean(axis=0), strict=True))
-        ],
-        save=not QUICK,
-    )
+    if not ONLY_FIGURES:
+        write_means(scores)
     if not QUICK:
         estimates, scores = estimates[-REPEATS:], scores[-REPEATS:]  # n = 100
         panels = [[i, i + 4, i + 8] for i in range(2, 6)]

@@ -14,6 +14,24 @@ def test_the_pages_read_without_sphinx():
     assert pages and not [p.name for p in pages if marked.search(p.read_text("utf-8"))]
 
 
+def anchors(page):
+    """Return the names that GitHub and MyST give to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings}
+
+
+def test_every_link_and_picture_has_its_target():
+    broken, used = [], set()
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8")):
+            name, _, anchor = link.partition("#")
+            used.add(target := (page.parent / name).resolve() if name else page)
+            if not target.is_file() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert not broken
+    assert set((ROOT / "docs/results").resolve().iterdir()) <= used
+
+
 @pytest.fixture
 def write_table(tmp_path):
     function = runpy.run_path(ROOT / "benchmarks/common/timing.py")["write_table"]

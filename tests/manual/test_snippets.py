@@ -5,13 +5,14 @@ import re
 import shlex
 import shutil
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import pytest
 from command_line import succeed
 from example_files import write_examples
-from nilearn import datasets
 
+import mne_mpls
 from mne_mpls._template import forward
 
 ROOT = Path(__file__).parents[2]
@@ -36,18 +37,16 @@ def examples(surface, tmp_path_factory):
 def test_the_page_runs(page, examples, request, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(examples, tmp_path / "work"))
     text = "".join(code for _, code in PAGES[page])
-    if re.search(r'make demo|"results["/]|figures results', text) and (
-        "mne-mpls demo" not in text
-    ):
+    if re.search(r'"results["/]|figures results', text):
         shutil.copytree(request.getfixturevalue("demo")[0], "results")
-    # Fewer sources keep this quick, and a file of ours stands in for the download.
+    # Fewer sources and resamples keep this quick.
     spacing = forward._check_spacing
     coarse = dict(surface="ico3", volume=14)
     monkeypatch.setattr(
         forward, "_check_spacing", lambda k, s: spacing(k, s or coarse[k])
     )
-    atlas = dict(maps="AAL.nii", labels=["Background", "Left", "Right"])
-    monkeypatch.setattr(datasets, "fetch_atlas_schaefer_2018", lambda **_: atlas)
+    few = partial(mne_mpls.compute_stability_mpls, n_resamples=10)
+    monkeypatch.setattr(mne_mpls, "compute_stability_mpls", few)
     names = {}
     for language, code in PAGES[page]:
         if language == "python":
@@ -60,6 +59,8 @@ def test_the_page_runs(page, examples, request, tmp_path, monkeypatch):
 def run_line(words):
     """Run our command. Of those that install, test or measure, check what they name."""
     match words:
+        case ["mne-mpls", "demo", "--out", "results"]:  # which the fixture has run
+            assert Path("results/report.html").is_file()
         case ["mne-mpls", *arguments]:
             found = [sorted(glob.glob(a)) if "*" in a else [a] for a in arguments]
             succeed(*(word for some in found for word in some))
