@@ -14,6 +14,7 @@ from mne_mpls.core._amnr.balance import balance
 from mne_mpls.core._amnr.rows import Differences, Matrix
 from mne_mpls.core._amnr.swapping import swap_active_sets
 from mne_mpls.core._dispatch import minimise
+from mne_mpls.core._fused.interior import interior
 from mne_mpls.core._reduction import reduce_problem
 from mne_mpls.core._selection import largest_weight
 
@@ -101,3 +102,23 @@ def test_a_penalty_and_its_users_operator_are_apart(form):
     assert (given.nnz, given.dtype.kind, kept.nnz) == (4, "i", 3)
     given.data[:] = 7
     assert np.array_equal(kept.toarray(), [[1, 0, -1], [0, 2, 0]])
+
+
+def test_newton_steps_leave_out_the_sites_that_the_first_guess_added(monkeypatch):
+    """Alike columns of one norm all pull at first, as a standardised gain's do."""
+    rng = np.random.default_rng(0)
+    X = gaussian_filter1d(rng.standard_normal((12, 1500)), 150)
+    X /= np.linalg.norm(X, axis=0)
+    y = X[:, 700] + X[:, 200]
+    lam = 0.3 * np.abs(X.T @ y).max()
+    penalties = [L1(lam), L1(lam, differences(1500))]
+    Y, sizes = np.column_stack([y, X[:, 1200] / 10]), []
+
+    def counted(problem, *more):
+        sizes.append(len(problem.X))
+        return interior(problem, *more)
+
+    monkeypatch.setattr("mne_mpls.core._dispatch.interior", counted)
+    result = solve(X, Y, penalties)
+    assert result.objective == pytest.approx(optimum(X, Y, penalties, None), rel=1e-6)
+    assert max(sizes) < 0.75 * np.count_nonzero(np.abs(X.T @ y) > lam)

@@ -50,8 +50,9 @@ def on_working_set(
             sites = _choose(row_norms(B) > 0, violation, batch)
         else:
             # A site that its neighbours hold at zero looks violated once left out.
-            # So the set only grows, until it is quicker to take all.
-            wanted = chosen | wanted
+            # So the set only grows, until it is quicker to take all. But the first is
+            # a guess, and its solution shows which of its sites can go.
+            wanted = wanted if n_passes == 1 else chosen | wanted
             sites = np.flatnonzero(wanted | (wanted.mean() > 0.6) | (len(B) <= batch))
         chosen = np.bincount(sites, minlength=len(B)) > 0
         part, rows = problem.restricted(sites)
