@@ -17,7 +17,7 @@ from .._utils.warnings import warn
 from .events import as_events, named_events
 from .formats.edf import holds_only_annotations, read_annotations
 from .record import Event, FileError, Recording, in_data
-from .spreadsheet import read_records, read_rows, to_number
+from .spreadsheet import read_records, read_rows, to_numbers
 
 _KINDS = r"hypno(gram)?|(sleep[-_ ]?)?(stages|scoring)|annot(ation)?s?|events|markers"
 _BESIDE = re.compile(rf"(?i)(.+?)[-_. ]+({_KINDS})\.(edf|bdf|[ct]sv|txt|xlsx|fif)")
@@ -26,6 +26,7 @@ _UNIT = r"(?:_?\W*(?:in_)?(ms|msec|s|secs?|seconds?)\W*)?"
 _ONSET = re.compile(rf"\W*(?:onset|start|begin|time|latency)(?:_?time)?{_UNIT}")
 _DURATION = re.compile(rf"(?:duration|length){_UNIT}")
 _END = re.compile(rf"(?:end|stop|offset)(?:_?time)?{_UNIT}")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
 _STAGES = ("stage", "sleep_stage")
 _NAMES = (
     *("trial_type", "stim_type", "event_type", "value", *_STAGES, "description"),
@@ -132,12 +133,16 @@ def read_events(path: Path, raw: mne.io.BaseRaw | None) -> list[Event]:
         values[row.get(column or "")].append(row.get("value"))
     # As MNE-BIDS does, a type is divided by its values, unless they only count it.
     divided = {kind for kind, own in values.items() if 1 < len(set(own)) < len(own)}
+    try:
+        starts, lengths, ends = (
+            _seconds(rows, name, raw)
+            for name in (onset, duration, end if duration is None else None)
+        )
+    except FileError as error:
+        raise FileError(f"In {path.name}: {error}") from None
+    lengths = np.nan_to_num(ends - starts if duration is None else lengths)
     events = []
-    for row in rows:
-        start = _seconds(row, onset, raw)
-        length = _seconds(row, duration, raw) if duration in row else 0.0
-        if duration is None and end in row:
-            length = _seconds(row, end, raw) - start
+    for row, start, length in zip(rows, starts.tolist(), lengths.tolist(), strict=True):
         if not (abs(start) < 1e9 and 0 <= length < 1e9):
             raise FileError(
                 f"Line {row['']} of {path.name} has no onset and duration in s."
@@ -162,17 +167,24 @@ def read_events(path: Path, raw: mne.io.BaseRaw | None) -> list[Event]:
 
 
 def _seconds(
-    row: dict[str, str], name: str | None, raw: mne.io.BaseRaw | None
-) -> float:
-    """Return a cell's time. MNE writes onsets as dates, from 1970 if it has none."""
-    cell = row[name or ""]
-    if raw is not None and re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:", cell):
-        moment = datetime.fromisoformat(cell)
-        since = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        began = raw.info["meas_date"] if moment.year > 1970 else None
-        return since - (began.timestamp() if began else 0) - raw.first_time
+    rows: list[dict[str, str]], name: str | None, raw: mne.io.BaseRaw | None
+) -> np.ndarray:
+    """Return a column's times, with NaN where it has none."""
+    cells = {int(row[""]): [row.get(name, "") if name else ""] for row in rows}
+    if raw is not None and any(_DATE.match(cell) for (cell,) in cells.values()):
+        return np.array([_since_start(cell, raw) for (cell,) in cells.values()])
     is_ms = re.search(r"(?<![a-z])ms(ec)?\W*$", name or "")
-    return to_number(cell) / (1000 if is_ms else 1)
+    return to_numbers(cells).ravel() / (1000 if is_ms else 1)
+
+
+def _since_start(cell: str, raw: mne.io.BaseRaw) -> float:
+    """Return a date's time. MNE writes onsets as dates, from 1970 if it has none."""
+    if not _DATE.match(cell):
+        return np.nan
+    moment = datetime.fromisoformat(cell)
+    since = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    began = raw.info["meas_date"] if moment.year > 1970 else None
+    return since - (began.timestamp() if began else 0) - raw.first_time
 
 
 def _read_hypnogram(path: Path, raw: mne.io.BaseRaw | None) -> list[Event]:

@@ -219,11 +219,21 @@ def test_a_hypnogram_counts_from_its_own_start(tmp_path):
     ("table", "message"),
     [
         ("onset,name\n2000,a\n5000,a", "must be in s"),
-        ("onset,name\n22:00:05,a", "Line 2"),
+        ("onset,name\n22:00:05,a", "'22:00:05' on line 2"),
         ("W\nN1\n", "not one for each 30 s"),
     ],
 )
 def test_events_that_do_not_fit_the_recording_are_refused(tmp_path, table, message):
     (tmp_path / "e.csv").write_text(table, "utf-8")
     with pytest.raises(ValueError, match=message):
+        read(saved(tmp_path, 10), events=tmp_path / "e.csv")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("1,200", "'1,200' on line 3 has a comma"), ("soon", "'soon' on line 3 is not")],
+)
+def test_an_onset_is_a_number_like_the_others(tmp_path, cell, message):
+    (tmp_path / "e.csv").write_text(f'onset (ms),label\n950.5,a\n"{cell}",a\n', "utf-8")
+    with pytest.raises(ValueError, match=f"In e.csv: {message}"):
         read(saved(tmp_path, 10), events=tmp_path / "e.csv")
