@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from skfem.helpers import dot, grad
 
 from mne_mpls._template.bem import triangulate
-from mne_mpls._template.head import Head
+from mne_mpls._template.head import Conductor
 
 # The brain's sheets of nodes, as fractions of its radius. The innermost bounds a hole
 # too small to matter.
@@ -44,7 +44,7 @@ def even_rays(count: int) -> np.ndarray:
     return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), z])
 
 
-def solve(layers: Layers, n_patterns: int) -> Head:
+def solve(layers: Layers, n_patterns: int) -> Conductor:
     """Return the scalp's leading patterns, and charges that give their fields."""
     triangles = triangulate(layers.rays)
     nodes, stiffness = _assemble(layers, triangles)
@@ -60,7 +60,7 @@ def solve(layers: Layers, n_patterns: int) -> Head:
     gram = basis.T @ basis
     gram[np.diag_indices_from(gram)] += _RIDGE * gram.trace()
     patterns = linalg.solve(gram, basis.T @ (potentials @ mixes), assume_a="pos")
-    return Head.rounded(charged, nodes[-1], triangles, mixes, patterns, power)
+    return Conductor.rounded(charged, nodes[-1], triangles, mixes, patterns, power)
 
 
 def _assemble(

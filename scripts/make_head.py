@@ -18,7 +18,7 @@ from tissues import draw_head
 from mne_mpls import get_template_subjects_dir
 from mne_mpls._standard.anatomy import HEMIS, SUBJECT
 from mne_mpls._template.bem import make_bem, make_model
-from mne_mpls._template.head import MARGIN_MM, SOURCES_FILE, Head, head_file
+from mne_mpls._template.head import MARGIN_MM, SOURCES_FILE, Conductor, head_file
 from mne_mpls._template.source_spaces import SURFACE_MM
 
 N_RAYS = 3000
@@ -47,7 +47,7 @@ def fields(sources: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     return offsets.reshape(-1, len(vertices))
 
 
-def compress(bem: mne.bem.ConductorModel) -> Head:
+def compress(bem: mne.bem.ConductorModel) -> Conductor:
     """Return the scalp's leading patterns, and charges that give their fields."""
     scalp, outer_skull, skull = bem["surfs"]
     vertices = np.vstack([surface["rr"] for surface in bem["surfs"]])
@@ -63,7 +63,9 @@ def compress(bem: mne.bem.ConductorModel) -> Head:
     gram = basis.T @ basis
     gram[np.diag_indices_from(gram)] += RIDGE * gram.diagonal().mean()
     patterns = linalg.solve(gram, basis.T @ gain, assume_a="pos")
-    return Head.rounded(charged, scalp["rr"], scalp["tris"], mixes, patterns, power)
+    return Conductor.rounded(
+        charged, scalp["rr"], scalp["tris"], mixes, patterns, power
+    )
 
 
 def decimations() -> dict[str, np.ndarray]:

@@ -70,7 +70,7 @@ class _Request:
     label: Label | None
 
 
-class _Keywords(Keywords, total=False):
+class _CohortEvokedKeywords(Keywords, total=False):
     tmin: float | None
     tmax: float | None
     condition: str | Sequence[str] | None
@@ -86,7 +86,7 @@ def compute_cohort_evoked_mpls(
     fwd: Heads = ...,
     method: str = ...,
     noise_cov: _Covariances = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CohortEvokedKeywords],
 ) -> Cohort[Stc]: ...
 @overload
 def compute_cohort_evoked_mpls(
@@ -94,7 +94,7 @@ def compute_cohort_evoked_mpls(
     fwd: Heads = ...,
     method: str = ...,
     noise_cov: _Covariances = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CohortEvokedKeywords],
 ) -> Cohort[list[Stc]]: ...
 @overload
 def compute_cohort_evoked_mpls(
@@ -102,7 +102,7 @@ def compute_cohort_evoked_mpls(
     fwd: Heads = ...,
     method: str = ...,
     noise_cov: _Covariances = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CohortEvokedKeywords],
 ) -> Cohort[Stc | list[Stc]]: ...
 @takes_model_options
 def compute_cohort_evoked_mpls(

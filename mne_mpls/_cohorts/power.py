@@ -41,7 +41,7 @@ _Recording: TypeAlias = Signals | str | PathLike
 _Entry: TypeAlias = _Recording | Sequence[_Recording]
 
 
-class _Keywords(BandKeywords, total=False):
+class _CohortPowerKeywords(BandKeywords, total=False):
     preprocess: Callable[[Any], Any] | None
     subjects_dir: str | PathLike | None
 
@@ -52,7 +52,7 @@ def compute_cohort_power_mpls(
     fwd: Heads = ...,
     bands: Bands | None = ...,
     method: str = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CohortPowerKeywords],
 ) -> Cohort[BandMaps]: ...
 @overload
 def compute_cohort_power_mpls(
@@ -60,7 +60,7 @@ def compute_cohort_power_mpls(
     fwd: Heads = ...,
     bands: Bands | None = ...,
     method: str = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CohortPowerKeywords],
 ) -> Cohort[list[BandMaps]]: ...
 @overload
 def compute_cohort_power_mpls(
@@ -68,7 +68,7 @@ def compute_cohort_power_mpls(
     fwd: Heads = ...,
     bands: Bands | None = ...,
     method: str = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CohortPowerKeywords],
 ) -> Cohort[BandMaps | list[BandMaps]]: ...
 @takes_model_options
 def compute_cohort_power_mpls(

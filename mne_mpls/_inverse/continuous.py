@@ -34,13 +34,13 @@ from .options import (
 from .parallel import check_n_jobs, progress, run
 
 
-class _Keywords(Keywords, total=False):
+class _EpochsKeywords(Keywords, total=False):
     pick_ori: PickOri
     label: Label | None
     n_jobs: int | None
 
 
-class _RawKeywords(_Keywords, total=False):
+class _RawKeywords(_EpochsKeywords, total=False):
     start: int | None
     stop: int | None
     buffer_size: int
@@ -54,7 +54,7 @@ def apply_inverse_mpls_epochs(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_generator: Literal[False] = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EpochsKeywords],
 ) -> list[Stc]: ...
 @overload
 def apply_inverse_mpls_epochs(
@@ -64,7 +64,7 @@ def apply_inverse_mpls_epochs(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_generator: Literal[True],
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EpochsKeywords],
 ) -> Iterator[Stc]: ...
 @overload
 def apply_inverse_mpls_epochs(
@@ -74,7 +74,7 @@ def apply_inverse_mpls_epochs(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_generator: bool,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EpochsKeywords],
 ) -> list[Stc] | Iterator[Stc]: ...
 @takes_model_options
 def apply_inverse_mpls_epochs(

@@ -36,7 +36,7 @@ _One = TypeVar("_One", bound=_Average)
 _Several = TypeVar("_Several", bound=Sequence[mne.Evoked])
 
 
-class _Keywords(Keywords, total=False):
+class _EvokedKeywords(Keywords, total=False):
     tmin: float | None
     tmax: float | None
     pick_ori: PickOri
@@ -52,7 +52,7 @@ def apply_inverse_mpls(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_fit: Literal[False] = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EvokedKeywords],
 ) -> Stc: ...
 @overload
 def apply_inverse_mpls(
@@ -62,7 +62,7 @@ def apply_inverse_mpls(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_fit: Literal[True],
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EvokedKeywords],
 ) -> tuple[Stc, FitMPLS]: ...
 @overload
 def apply_inverse_mpls(
@@ -72,7 +72,7 @@ def apply_inverse_mpls(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_fit: bool,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EvokedKeywords],
 ) -> Stc | tuple[Stc, FitMPLS]: ...
 @overload
 def apply_inverse_mpls(
@@ -82,7 +82,7 @@ def apply_inverse_mpls(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_fit: Literal[False] = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EvokedKeywords],
 ) -> list[Stc]: ...
 @overload
 def apply_inverse_mpls(
@@ -92,7 +92,7 @@ def apply_inverse_mpls(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_fit: Literal[True],
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EvokedKeywords],
 ) -> tuple[list[Stc], list[FitMPLS]]: ...
 @overload
 def apply_inverse_mpls(
@@ -102,7 +102,7 @@ def apply_inverse_mpls(
     noise_cov: mne.Covariance | None = ...,
     *,
     return_fit: bool,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_EvokedKeywords],
 ) -> list[Stc] | tuple[list[Stc], list[FitMPLS]]: ...
 @takes_model_options
 def apply_inverse_mpls(

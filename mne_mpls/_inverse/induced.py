@@ -37,7 +37,7 @@ DEFAULT_BANDS = {name: BANDS[name] for name in ("alpha", "beta")}
 Baseline = tuple[float | None, float | None]
 
 
-class _Keywords(Keywords, total=False):
+class _InducedKeywords(Keywords, total=False):
     baseline: Baseline
     noise_cov: mne.Covariance | None
     pick_ori: Literal[None, "normal"]
@@ -57,7 +57,7 @@ def compute_induced_power_mpls(
     fwd: mne.Forward | InverseMPLS,
     bands: Bands | None = ...,
     method: str = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_InducedKeywords],
 ) -> BandMaps: ...
 @overload
 def compute_induced_power_mpls(
@@ -65,7 +65,7 @@ def compute_induced_power_mpls(
     fwd: mne.Forward | InverseMPLS,
     bands: Bands | None = ...,
     method: str = ...,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_InducedKeywords],
 ) -> list[BandMaps]: ...
 @takes_model_options
 def compute_induced_power_mpls(

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._results.layout import AVERAGES, Settings
+from .._results.layout import AVERAGES, FolderSettings
 from .._results.records import MapRecord
 from .._results.tsv import read_tsv
 from .._sensors.bands import BANDS
@@ -83,7 +83,7 @@ def peak_curves(shown: Shown, condition: str) -> Curves | None:
     return _select(shown, shown.described.waveforms, unit, condition)
 
 
-def span_of(settings: Settings, described: MapRecord) -> list[float] | None:
+def span_of(settings: FolderSettings, described: MapRecord) -> list[float] | None:
     """Return a map's window in ms, or its band in Hz."""
     if described.window:
         return [1000 * time for time in described.window]

@@ -20,7 +20,7 @@ class Finding:
 
     @property
     def title(self) -> str:
-        """The question."""
+        """The contrast, in words."""
         return self.record.title
 
     @property

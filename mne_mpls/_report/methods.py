@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inverse.yardstick import ELORETA, SHRINKAGE
+from .._inverse.eloreta import ELORETA, SHRINKAGE
 from .._models.table import NAMES
 from .._results.layout import SIMULATED
 from .._results.records import MapRecord, RecordingRecord

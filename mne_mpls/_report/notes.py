@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._inverse.yardstick import ELORETA
+from .._inverse.eloreta import ELORETA
 from .._results.group_records import MeanRecord
 from .findings import Finding
 from .scenes import Scene, Shown

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inverse.parallel import run
 from .._results.estimates import read_estimate
-from .._results.layout import Settings
+from .._results.layout import FolderSettings
 from .._results.results import Stored
 from .._summaries.units import unit_of
 from .._summaries.words import leading_peak
@@ -69,7 +69,7 @@ class Viewer:
 
 
 def _pack_parts(
-    settings: Settings, budget: float, parts: list[tuple[int, list[Scene]]]
+    settings: FolderSettings, budget: float, parts: list[tuple[int, list[Scene]]]
 ) -> list[tuple[list[Block], dict[str, Block]]]:
     """Return each part's scenes and their data, in a worker."""
     packed = []
@@ -82,7 +82,7 @@ def _pack_parts(
 class _Packer:
     """Packs each map and each set of curves once, however many scenes show it."""
 
-    def __init__(self, settings: Settings, budget: float, prefix: str) -> None:
+    def __init__(self, settings: FolderSettings, budget: float, prefix: str) -> None:
         self._settings, self._budget, self._prefix = settings, budget, prefix
         self._ids: dict[tuple, str | None] = {}
         self._axes: dict[str, np.ndarray] = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .._inverse.yardstick import ELORETA
+from .._inverse.eloreta import ELORETA
 from .._models.table import NAMES
 from .._results.group_records import MeanRecord
 from .._results.records import MapRecord

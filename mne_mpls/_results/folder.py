@@ -31,7 +31,7 @@ from .layout import (
     SETTINGS,
     SOURCES,
     Files,
-    Settings,
+    FolderSettings,
     read_json,
     read_settings,
     to_json,
@@ -66,7 +66,7 @@ def locked(path: Path) -> Iterator[None]:
                 folder.rmdir()
 
 
-def missing_parts(path: Path, settings: Settings) -> list[str]:
+def missing_parts(path: Path, settings: FolderSettings) -> list[str]:
     """Return the results of a finished run that are no longer in its folder."""
     names = [f"{one.folder}/{RECORD}" for one in settings.recordings]
     names += [
@@ -91,7 +91,7 @@ def missing_parts(path: Path, settings: Settings) -> list[str]:
 class Folder:
     """The folder of one run. Nothing in it changes before there is a result."""
 
-    def __init__(self, path: Path, settings: Settings, overwrite: bool) -> None:
+    def __init__(self, path: Path, settings: FolderSettings, overwrite: bool) -> None:
         self.path, self.settings = path, settings
         self._overwrite, self._continues, self._has_begun = overwrite, False, False
         self._places: Collection[str] = ()
@@ -144,7 +144,7 @@ class Folder:
         self._begin()
         self._ledger.write(name, chunks)
 
-    def finish(self, settings: Settings) -> None:
+    def finish(self, settings: FolderSettings) -> None:
         """Note how the run ended."""
         self.write(SETTINGS, [to_json(settings)])
         self._ledger.tidy()
@@ -221,7 +221,7 @@ class Folder:
         self._ledger.tidy()
 
 
-def _changes(earlier: Settings, now: Settings) -> list[str]:
+def _changes(earlier: FolderSettings, now: FolderSettings) -> list[str]:
     """Return the options that differ. One that came with a later release cannot."""
     options: dict[str, Any] = json.loads(to_json(now.options))
     return [n for n, value in options.items() if earlier.options.get(n, value) != value]

@@ -65,7 +65,7 @@ class TestRecord:
     significant: MapRecord | None = None
     component: str = ""
     method: str = ""
-    title: str = ""  # the question, in words
+    title: str = ""  # the contrast, in words
     finding: str = ""  # what the first cluster suggests, be it significant or not
     p_value: float | None = None
     p_corrected: float | None = None
@@ -89,7 +89,7 @@ class TestRecord:
 
 @dataclass(kw_only=True)
 class RegionTestRecord:
-    """A test's question, put to one table of the regions."""
+    """A contrast, tested in one table of the regions."""
 
     title: str
     table: str  # what it holds of each region

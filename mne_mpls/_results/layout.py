@@ -45,7 +45,7 @@ class Listed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class FolderSettings:
     """The content of ``settings.json``."""
 
     format: str = FORMAT
@@ -63,7 +63,7 @@ class Settings:
     reworded: dict[str, str] = field(default_factory=dict)
 
 
-def read_settings(folder: Path) -> Settings | None:
+def read_settings(folder: Path) -> FolderSettings | None:
     """Return a folder's settings, or None if it has none that mne-mpls wrote."""
     try:
         content = json.loads((folder / SETTINGS).read_bytes())
@@ -76,7 +76,7 @@ def read_settings(folder: Path) -> Settings | None:
             f"{folder} has format version {version}, and this release knows up to "
             f"version {FORMAT_VERSION}. Upgrade mne-mpls."
         )
-    return read_json(folder / SETTINGS, Settings)
+    return read_json(folder / SETTINGS, FolderSettings)
 
 
 def read_json(path: Path, kind: type[_T]) -> _T:

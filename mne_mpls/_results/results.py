@@ -26,7 +26,7 @@ from .layout import (
     REGIONS,
     SETTINGS,
     SOURCES,
-    Settings,
+    FolderSettings,
     read_json,
     read_settings,
 )
@@ -41,7 +41,7 @@ class Stored:
     """The typed records of a finished run."""
 
     path: Path
-    settings: Settings
+    settings: FolderSettings
 
     def recordings(self) -> Iterator[tuple[Path, RecordingRecord]]:
         """Yield each recording's folder and record, one at a time."""

@@ -60,7 +60,7 @@ class _Entry:
         return self.sketch.nbytes + (vectors.data.nbytes if vectors else 0)
 
 
-class _Shelf:
+class _Index:
     """The entries of maps with one shape and the same times, to search at once."""
 
     def __init__(self, entries: list[_Entry]) -> None:
@@ -84,7 +84,7 @@ class _Shelf:
 class _Registry:
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._shelves: dict[tuple[tuple[int, ...], _Axis], _Shelf] = {}
+        self._indexes: dict[tuple[tuple[int, ...], _Axis], _Index] = {}
         self._known: WeakKeyDictionary[Estimate, tuple[np.ndarray, Match]]
         self._known = WeakKeyDictionary()
         self._added = np.zeros(2)  # shares of the two limits, since the last forgetting
@@ -96,10 +96,10 @@ class _Registry:
             self._added += 1 / _MOST_RECORDS, entry.nbytes / _MOST_BYTES
             if self._added.max() > 0.25:
                 self._forget()
-            if (key := (stc.data.shape[:-1], _axis(stc))) in self._shelves:
-                self._shelves[key].entries.append(entry)
+            if (key := (stc.data.shape[:-1], _axis(stc))) in self._indexes:
+                self._indexes[key].entries.append(entry)
             else:
-                self._shelves[key] = _Shelf([entry])
+                self._indexes[key] = _Index([entry])
             self._known[stc] = entry.sketch, Match(record)
 
     def find(self, stc: Estimate) -> Match | None:
@@ -123,8 +123,8 @@ class _Registry:
 
     def in_use(self, like: Estimate, unit: str) -> list[np.ndarray]:
         with self._lock:
-            shelf = self._shelves.get((like.data.shape[:-1], _axis(like)))
-            entries = shelf.entries if shelf else []
+            index = self._indexes.get((like.data.shape[:-1], _axis(like)))
+            entries = index.entries if index else []
             return [
                 stc.data
                 for entry in entries
@@ -139,45 +139,45 @@ class _Registry:
         self, stc: Estimate, sketch: np.ndarray, exponent: float
     ) -> Iterator[tuple[_Entry, Match]]:
         """Yield the entries whose maps, times a factor, are a power of this one."""
-        shelves = [
-            (shelf, spans)
-            for (shape, axis), shelf in self._shelves.items()
+        indexes = [
+            (index, spans)
+            for (shape, axis), index in self._indexes.items()
             if shape == stc.data.shape[:-1] and (spans := _find_spans(axis, stc))
         ]
-        if shelves and exponent != 1:
+        if indexes and exponent != 1:
             if stc.data.min() < 0:
                 return
             sketch = _sketch(stc.data.astype(float, copy=False) ** (1 / exponent))
         if not 0 < (size := np.linalg.norm(sketch)) < np.inf:
             return
         direction = sketch.ravel() / size
-        for shelf, spans in shelves:
-            expected = shelf.means(*spans)
+        for index, spans in indexes:
+            expected = index.means(*spans)
             along = expected @ direction
             across = np.einsum("ij,ij->i", expected, expected) - along**2
             for i in np.flatnonzero((across < (_TOLERANCE * along) ** 2) & (along > 0)):
-                entry, factor = shelf.entries[i], float(size / along[i]) ** exponent
+                entry, factor = index.entries[i], float(size / along[i]) ** exponent
                 yield entry, Match(entry.record, factor, exponent)
 
     def _whole_of(self, stc: Estimate) -> Match | None:
         """Find a map that is still in use, of which this one is a label's part."""
-        for (shape, axis), shelf in self._shelves.items():
+        for (shape, axis), index in self._indexes.items():
             if axis != _axis(stc) or shape[0] <= len(stc.data) or not stc.data.any():
                 continue
-            for entry in reversed(shelf.entries):
+            for entry in reversed(index.entries):
                 if any(_is_part(stc, whole) for whole in entry.maps):
                     return Match(replace(entry.record, vectors=None))
         return None
 
     def _forget(self) -> None:
-        entries = (one for shelf in self._shelves.values() for one in shelf.entries)
+        entries = (one for index in self._indexes.values() for one in index.entries)
         unused = sorted((e for e in entries if not e.maps), key=lambda e: -e.serial)
         kept = np.searchsorted(np.cumsum([e.nbytes for e in unused]), _MOST_BYTES)
         gone = set(unused[min(int(kept), _MOST_RECORDS) :])
-        self._shelves = {
-            key: _Shelf(left)
-            for key, shelf in self._shelves.items()
-            if (left := [one for one in shelf.entries if one not in gone])
+        self._indexes = {
+            key: _Index(left)
+            for key, index in self._indexes.items()
+            if (left := [one for one in index.entries if one not in gone])
         }
         self._added[:] = 0
 

@@ -6,11 +6,11 @@ An analysis itself is the module that its ``command`` names: see ``mapping.Analy
 from dataclasses import dataclass
 
 from .._utils.options import option
-from .options import Options
+from .options import StudyOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class _EventOptions(Options):
+class _EventOptions(StudyOptions):
     """The options of the analyses whose maps have a time course."""
 
     takes_events = True
@@ -69,7 +69,7 @@ class ErpOptions(_EventOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RestOptions(Options):
+class RestOptions(StudyOptions):
     """The options of resting rhythms."""
 
     command = "rest"

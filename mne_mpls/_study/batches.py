@@ -21,12 +21,12 @@ from .._sources.atlas_files import files_of
 from .._standard.anatomy import SUBJECT
 from .entry import Entry
 from .mapping import Mapped, analysis_of, map_entries
-from .options import Options
+from .options import StudyOptions
 
 
 def map_all(
     entries: list[Entry],
-    options: Options,
+    options: StudyOptions,
     folder: Folder,
     n_jobs: int | None,
     is_shown: bool,
@@ -52,7 +52,7 @@ def map_all(
 
     errors, is_one = {}, len(due) < 2
     parallel = Parallel(1 if is_one else n_jobs, return_as="generator_unordered")
-    with _deaf():  # workers that start so are ended without a traceback each
+    with _ignoring_interrupts():  # so workers end without a traceback each
         finished = parallel(delayed(map_entries)(b, options, stamp) for b in due)
     shown = dict(unit="file", leave=False, disable=is_one or not is_shown)
     with (
@@ -72,7 +72,7 @@ def map_all(
     return {entry: errors[entry] for entry in entries if entry in errors}
 
 
-def stamp_models(options: Options) -> str:
+def stamp_models(options: StudyOptions) -> str:
     """Return a text that changes with the files that the options name."""
     named = [value for value in vars(options).values() if isinstance(value, Path)]
     named += [Path(options.montage)] if options.montage else []
@@ -83,7 +83,7 @@ def stamp_models(options: Options) -> str:
 
 
 @contextmanager
-def _deaf() -> Iterator[None]:
+def _ignoring_interrupts() -> Iterator[None]:
     """Ignore Ctrl-C for a moment, where that can be done."""
     handler = signal.getsignal(signal.SIGINT)
     is_able = threading.current_thread() is threading.main_thread()

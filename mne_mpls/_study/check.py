@@ -35,7 +35,7 @@ from .entry import Entry
 from .induced import span_of
 from .mapping import noting
 from .opening import count_states, open_states
-from .options import Options
+from .options import StudyOptions
 from .own_heads import settle_heads
 from .plan import plan_study
 from .usage import placed_electrodes
@@ -113,7 +113,7 @@ def _count(entry: Entry, options: Any) -> list[Usage]:
     return usage
 
 
-def _check_head(entry: Entry, options: Options, infos: list[mne.Info]) -> None:
+def _check_head(entry: Entry, options: StudyOptions, infos: list[mne.Info]) -> None:
     """Give the doubts that mapping would have of a forward model or the template."""
     if (path := entry.forward or options.forward) is None:
         for doubt in placed_electrodes(infos[0])[1] + [OF_A_CHILD] * is_child(infos[0]):
@@ -153,7 +153,7 @@ def _failed(entry: Entry, problem: str) -> dict[str, Any]:
     )
 
 
-def _options_for(command: str, given: CheckOptions) -> Options:
+def _options_for(command: str, given: CheckOptions) -> StudyOptions:
     kind = getattr(analyses, f"{command.title()}Options")
     names = {one.name for one in fields(kind)} & set(vars(given))
     for one in fields(given):
@@ -180,7 +180,7 @@ def _tell_analysis(paths: Sequence[Path], given: CheckOptions) -> str:
     return "erp" if votes.count(True) >= votes.count(False) else "rest"
 
 
-def _is_locked(path: Path, options: Options) -> bool | None:
+def _is_locked(path: Path, options: StudyOptions) -> bool | None:
     """Tell whether a file holds responses to events, if it can be read."""
     reading: dict[str, Any] = {n: getattr(options, n) for n in _DESCRIBING}
     try:

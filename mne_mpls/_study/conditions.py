@@ -18,7 +18,7 @@ from .._utils.warnings import collect_warnings, warn
 from .analyses import ErpOptions
 from .entry import Entry
 from .opening import State, asked_of, spelled
-from .options import Options
+from .options import StudyOptions
 from .usage import count_usage
 
 _BASELINE, _LENGTH = 0.2, 0.5  # s, of the epochs that are cut from continuous data
@@ -59,7 +59,7 @@ def read_conditions(entry: Entry, options: ErpOptions) -> Responses:
 
 
 def read_trials(
-    entry: Entry, options: Options, span: tuple[float, float] | None
+    entry: Entry, options: StudyOptions, span: tuple[float, float] | None
 ) -> list[State]:
     """Return each condition's good epochs. Continuous data are cut over ``span``."""
     start, stop = span or (0, 1)
@@ -83,7 +83,7 @@ def cut_for(options: ErpOptions) -> Cut:
     return Cut(min(baseline[0], end), max(last or 0.0, baseline[1], _LENGTH), baseline)
 
 
-def choose_conditions(entry: Entry, options: Options, cut: Cut) -> Choice:
+def choose_conditions(entry: Entry, options: StudyOptions, cut: Cut) -> Choice:
     """Open a recording. The design's condition names a part of it, or else all."""
     reading = entry.adapt(options)
     if entry.shares_file:
@@ -116,7 +116,9 @@ def choose_conditions(entry: Entry, options: Options, cut: Cut) -> Choice:
     return Choice(file, names, label, not (wanted or named))
 
 
-def count_conditions(entry: Entry, options: Options, choice: Choice) -> list[Usage]:
+def count_conditions(
+    entry: Entry, options: StudyOptions, choice: Choice
+) -> list[Usage]:
     """Count each condition's trials, and tell of those that are left out."""
     file = choice.file
     tallies = {name: file.tally(own) for name, own in choice.names.items()}
@@ -131,11 +133,13 @@ def count_conditions(entry: Entry, options: Options, choice: Choice) -> list[Usa
     return count_usage(entry, options, file.recordings, rows, "trials")
 
 
-def _sides(options: Options) -> tuple[str, ...]:
+def _sides(options: StudyOptions) -> tuple[str, ...]:
     return tuple(one for pair in getattr(options, "differences", ()) for one in pair)
 
 
-def _as_in_differences(file: Conditions, entry: Entry, options: Options) -> list[str]:
+def _as_in_differences(
+    file: Conditions, entry: Entry, options: StudyOptions
+) -> list[str]:
     """Return all conditions, under the short names that a group's test asks for."""
     short = {
         name: one
@@ -150,21 +154,21 @@ def _as_in_differences(file: Conditions, entry: Entry, options: Options) -> list
 
 @lru_cache(maxsize=1)
 def _open_shared(
-    paths: tuple[Path, ...], options: Options, cut: Cut, stamp: object
+    paths: tuple[Path, ...], options: StudyOptions, cut: Cut, stamp: object
 ) -> tuple[Conditions, list[str]]:
     """Read a file of several subjects once, for as long as it has the same stamp."""
     with collect_warnings() as remarks:
         return Conditions(paths, options, cut), remarks
 
 
-def _stamp(entry: Entry, options: Options) -> object:
+def _stamp(entry: Entry, options: StudyOptions) -> object:
     found = [
         p.stat() for p in [*entry.parts(), Path(options.montage or "")] if p.is_file()
     ]
     return tuple((one.st_size, one.st_mtime_ns, one.st_ctime_ns) for one in found)
 
 
-def _choose_subject(file: Conditions, entry: Entry, options: Options) -> Choice:
+def _choose_subject(file: Conditions, entry: Entry, options: StudyOptions) -> Choice:
     """Find a subject's averages in a file of several subjects."""
     names = {}
     for name in entry.conditions or [""]:

@@ -7,11 +7,11 @@ from itertools import chain, pairwise
 import mne
 import numpy as np
 
+from .._inverse.eloreta import eloreta_of_response
 from .._inverse.evoked import apply_inverse_mpls
 from .._inverse.operator import InverseMPLS, prepare
 from .._inverse.options import DEFAULTS
 from .._inverse.waveforms import Averages, Target
-from .._inverse.yardstick import eloreta_of_response
 from .._results.estimates import saved
 from .._results.folder import Folder
 from .._results.layout import AVERAGES

@@ -30,14 +30,14 @@ from .._utils.warnings import collect_warnings, warn
 from .entry import Entry
 from .memory import check_recording_fits
 from .opening import read_models
-from .options import Options
+from .options import StudyOptions
 
 # The units as the files spell them, where that is not their key: in ASCII, which any
 # program shows.
 _UNITS = dict(current="nAm", power="nAm^2", psd="nAm^2/Hz")
 _MEANS = ("power", "relative", "dB")
 _T = TypeVar("_T")
-_Options = TypeVar("_Options", bound=Options)
+_Options = TypeVar("_Options", bound=StudyOptions)
 
 
 def _shared(make: Callable[["Head"], _T]) -> Callable[["Head"], _T]:

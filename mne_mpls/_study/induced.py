@@ -7,9 +7,9 @@ from typing import cast
 import mne
 import numpy as np
 
+from .._inverse.eloreta import ELORETA
 from .._inverse.induced import DEFAULT_BANDS, map_changes
 from .._inverse.options import ModelKeywords, read_options
-from .._inverse.yardstick import ELORETA
 from .._results.folder import Folder
 from .._sensors.bands import check_bands
 from .._sensors.channels import pick_channels

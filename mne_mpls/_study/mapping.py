@@ -11,7 +11,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, Protocol, cast
 
-from .._inverse.yardstick import ELORETA
+from .._inverse.eloreta import ELORETA
 from .._results.folder import Folder
 from .._results.layout import Files, file_names
 from .._results.records import RecordingRecord
@@ -25,7 +25,7 @@ from .._utils.warnings import collect_warnings, warn
 from .entry import Entry
 from .group.subjects import GroupValues
 from .head import Head, get_head
-from .options import Options
+from .options import StudyOptions
 
 
 class Analysis(Protocol):
@@ -137,12 +137,14 @@ def _peaks_of(
     return find(time=(stc.times[0], stc.times[-1]), threshold=0.5, n_peaks=10)
 
 
-def analysis_of(options: Options) -> Analysis:
+def analysis_of(options: StudyOptions) -> Analysis:
     """Return the module that does the analysis."""
     return cast(Analysis, import_module(f".{options.command}", __package__))
 
 
-def map_entries(entries: Sequence[Entry], options: Options, stamp: str) -> list[Mapped]:
+def map_entries(
+    entries: Sequence[Entry], options: StudyOptions, stamp: str
+) -> list[Mapped]:
     """Map a batch, in a worker. A faulty recording does not cost the others."""
 
     def solve(some: Sequence[Entry]) -> list[Mapped]:

@@ -10,7 +10,7 @@ from .._utils.warnings import collect_warnings
 from .analyses import ErpOptions
 from .conditions import read_conditions
 from .entry import Entry
-from .options import Options
+from .options import StudyOptions
 
 # The most that a recording holds at once, as measured with 128 to 1,024 channels:
 _GAINS = 11  # copies of the gain
@@ -19,7 +19,7 @@ _PER_VALUE = 2.5  # a group keeps a current's length, and its vector in single p
 _TRIED = 3  # recordings, to find one that can be read
 
 
-def check_recording_fits(fwd: mne.Forward, options: Options) -> None:
+def check_recording_fits(fwd: mne.Forward, options: StudyOptions) -> None:
     """Refuse a forward model that a later step of the analysis has no room for."""
     n_channels, n_columns = fwd["sol"]["data"].shape
     n_spectra = 0 if options.takes_events else _SPECTRA
@@ -31,7 +31,7 @@ def check_recording_fits(fwd: mne.Forward, options: Options) -> None:
 
 
 def check_group_fits(
-    entries: Sequence[Entry], options: Options, n_sources: int
+    entries: Sequence[Entry], options: StudyOptions, n_sources: int
 ) -> None:
     """Refuse a group of responses, taking one recording to be like all the others."""
     members = [entry for entry in entries if entry.subject]

@@ -19,7 +19,7 @@ from .._results.usage import Usage
 from .._sensors.names import listed
 from .._utils.warnings import warn
 from .entry import Entry
-from .options import Options
+from .options import StudyOptions
 from .usage import count_usage
 
 Data: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
@@ -35,7 +35,7 @@ class State:
     usage: Usage
 
 
-def read_states(entry: Entry, options: Options) -> list[State]:
+def read_states(entry: Entry, options: StudyOptions) -> list[State]:
     """Return a resting recording's conditions."""
     file, chosen = open_states(entry, options)
     data = [file.data(name) for name in chosen.values()]
@@ -43,7 +43,7 @@ def read_states(entry: Entry, options: Options) -> list[State]:
     return [State(*one) for one in zip(chosen, data, usage, strict=True)]
 
 
-def open_states(entry: Entry, options: Options) -> tuple[States, dict[str, str]]:
+def open_states(entry: Entry, options: StudyOptions) -> tuple[States, dict[str, str]]:
     """Return a recording, and its states by the names of their conditions.
 
     The design's condition names a state, or else the whole file, which is the state "".
@@ -69,7 +69,7 @@ def open_states(entry: Entry, options: Options) -> tuple[States, dict[str, str]]
 
 
 def count_states(
-    entry: Entry, options: Options, file: States, chosen: dict[str, str]
+    entry: Entry, options: StudyOptions, file: States, chosen: dict[str, str]
 ) -> list[Usage]:
     """Count each condition's seconds, and tell of those that the user did not mark."""
     tallies = {name: file.tally(state) for name, state in chosen.items()}
@@ -94,7 +94,7 @@ def count_states(
     return count_usage(entry, options, file.recordings, rows, "s")
 
 
-def asked_of(options: Options, label: str) -> list[str]:
+def asked_of(options: StudyOptions, label: str) -> list[str]:
     """Return the conditions that are asked for within a file that has this label."""
     if spelled(label, options.conditions):
         return []
@@ -113,7 +113,9 @@ def share_channels(recordings: list[Data]) -> list[Data]:
     return pooling.share_channels(recordings)
 
 
-def read_models(options: Options) -> tuple[mne.Forward | None, mne.Covariance | None]:
+def read_models(
+    options: StudyOptions,
+) -> tuple[mne.Forward | None, mne.Covariance | None]:
     """Return the user's own forward model and noise covariance, where given."""
     fwd, cov = options.forward, options.noise_cov
     return (

@@ -16,7 +16,7 @@ Verbose: TypeAlias = bool | str | int | None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(ReadingOptions, GroupOptions):
+class StudyOptions(ReadingOptions, GroupOptions):
     """All that decides the results. ``settings.json`` keeps these names."""
 
     command: ClassVar[str]  # which is also the name of the analysis's module

@@ -17,9 +17,9 @@ from .children import tell_children
 from .design import DesignLike, Row, is_missing, model_of, name_design
 from .entry import Entry
 from .opening import read_models
-from .options import Options
+from .options import StudyOptions
 
-_Options = TypeVar("_Options", bound=Options)
+_Options = TypeVar("_Options", bound=StudyOptions)
 _NO_FILE = ("none", "template", "baseline")
 
 

@@ -16,7 +16,7 @@ from .children import children_in
 from .design import DesignLike, Row, is_missing, name_design, read_design
 from .entry import Entry
 from .matching import RUN, match_files, match_subjects
-from .options import Options
+from .options import StudyOptions
 from .own_heads import named_models
 
 _Pairs = Sequence[tuple[str, str]]
@@ -39,7 +39,7 @@ class _Role:
 
 
 def plan_study(
-    inputs: Sequence[Path], design: DesignLike | None, options: Options
+    inputs: Sequence[Path], design: DesignLike | None, options: StudyOptions
 ) -> list[Entry]:
     """Find the recordings, and refuse what none of them could be read with."""
     options.check_reading(not options.takes_events)
@@ -154,7 +154,7 @@ def _name_runs(names: list[str]) -> str:
     return name[:start] + "+".join(match[1] for match in found) + name[stop:]
 
 
-def _wanted(entries: list[Entry], options: Options, pairs: _Pairs) -> list[Entry]:
+def _wanted(entries: list[Entry], options: StudyOptions, pairs: _Pairs) -> list[Entry]:
     """Leave out the files that the design gives to conditions not asked for."""
     asked = set(map(key, options.conditions))
     if not asked or not asked <= {key(c) for e in entries for c in e.conditions}:

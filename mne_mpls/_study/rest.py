@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._inverse.eloreta import ELORETA, eloreta_of_band
 from .._inverse.operator import InverseMPLS
 from .._inverse.power import compute_band_power_mpls
 from .._inverse.region_spectra import compute_region_spectra
 from .._inverse.source_power import BandMaps
-from .._inverse.yardstick import ELORETA, eloreta_of_band
 from .._results.estimates import estimate_files
 from .._results.folder import Folder
 from .._results.records import Spectra

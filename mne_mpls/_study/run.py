@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 import pandas as pd
 from nibabel.spatialimages import SpatialImage
 
+from .._inverse.eloreta import ELORETA
 from .._inverse.parallel import check_n_jobs
-from .._inverse.yardstick import ELORETA
 from .._models.table import METHODS
 from .._results.folder import Folder
-from .._results.layout import RECORD, Settings
+from .._results.layout import RECORD, FolderSettings
 from .._results.results import Results, read_results
 from .._sources.atlas_files import as_files
 from .._sources.atlases import tell_empty
@@ -36,16 +36,16 @@ from .head import get_head
 from .keywords import read_keywords
 from .mapping import analysis_of, noting
 from .memory import check_group_fits
-from .options import Inputs, Options, PathLike, RunOptions, Verbose
+from .options import Inputs, PathLike, RunOptions, StudyOptions, Verbose
 from .own_heads import settle_heads
 from .plan import plan_study
 
-_Options = TypeVar("_Options", bound=Options)
+_Options = TypeVar("_Options", bound=StudyOptions)
 _PACKAGES = ("mne-mpls", "mne", "numpy", "scipy", "nibabel", "nilearn")
 
 
 def run_study(
-    kind: type[Options],
+    kind: type[StudyOptions],
     inputs: Inputs,
     out: PathLike,
     keywords: dict[str, Any],
@@ -67,7 +67,7 @@ def run_study(
                 check_group_fits(entries, options, len(head.sources))
             if options.atlas is not None:
                 tell_empty(head.labelled.empty)
-        settings = Settings(
+        settings = FolderSettings(
             versions=_versions(),
             options=dict(command=options.command) | asdict(options),
             inputs=[os.path.abspath(path) for path in paths],
@@ -140,7 +140,7 @@ def _save_atlas(atlas: Any) -> Path:
     return cached(f"atlas-{digest.hexdigest()[:16]}", build) / next(iter(files))
 
 
-def _check(options: Options, run: RunOptions) -> Options:
+def _check(options: StudyOptions, run: RunOptions) -> StudyOptions:
     """Refuse options that no recording could be mapped with."""
     method = options.method.lower()
     others = dict.fromkeys(name.lower() for name in options.compare)

@@ -14,12 +14,12 @@ from .._sensors.names import has_position
 from .._template.electrodes import place_electrodes
 from .._utils.warnings import collect_warnings, warn
 from .entry import Entry
-from .options import Options
+from .options import StudyOptions
 
 
 def count_usage(
     entry: Entry,
-    options: Options,
+    options: StudyOptions,
     recordings: Sequence[Recording],
     tallies: Sequence[tuple[str, Tally, list[str]]],
     unit: str,

@@ -90,7 +90,7 @@ class Cap:
 
 
 @dataclass(frozen=True)
-class Match:
+class CapMatch:
     """A known cap, and where it has some of a recording's electrodes."""
 
     name: str
@@ -98,7 +98,7 @@ class Match:
     is_exact: bool  # whether the positions are the maker's, and so tell nothing more
 
 
-def match_names(names: list[str]) -> Match | None:
+def match_names(names: list[str]) -> CapMatch | None:
     """Return the usual cap for the names that BioSemi's and EGI's systems give."""
     labels = read_labels(names)
     keys = {
@@ -113,11 +113,11 @@ def match_names(names: list[str]) -> Match | None:
         if set(own.values()) <= set(cap.rows) and len(own) >= _MOST * len(cap.points):
             own |= {n: _number(n) for n in names if _number(n) in ("vref", "vertex")}
             sites = {n: cap.sites[cap.rows[k]] for n, k in own.items() if k in cap.rows}
-            return Match(cap.name, sites, True)
+            return CapMatch(cap.name, sites, True)
     return None
 
 
-def match_positions(given: Points) -> Match | None:
+def match_positions(given: Points) -> CapMatch | None:
     """Return the known cap that the positions are, or with these names are close to."""
     if len(given) < _FEWEST:
         return None
@@ -166,7 +166,7 @@ def _number(name: str) -> str:
     return found[1] if found else key.split(" ")[0]
 
 
-def _by_numbers(given: Points) -> Match | None:
+def _by_numbers(given: Points) -> CapMatch | None:
     """Find the cap whose numbered electrodes lie most nearly as these do."""
     labels, numbers = read_labels(list(given)), {n: _number(n) for n in given}
     plain = {name: label.electrode for name, label in labels.items()}
@@ -187,10 +187,12 @@ def _by_numbers(given: Points) -> Match | None:
     if best is None:
         return None
     cap, rows = best
-    return Match(cap.name, {n: cap.sites[i] for n, i in rows.items()}, least < _EXACT)
+    return CapMatch(
+        cap.name, {n: cap.sites[i] for n, i in rows.items()}, least < _EXACT
+    )
 
 
-def _by_geometry(given: Points) -> Match | None:
+def _by_geometry(given: Points) -> CapMatch | None:
     """Find the cap that has these very positions, whatever their names."""
     points = np.array(list(given.values()))
     centre, radius = fit_sphere(points)
@@ -213,7 +215,7 @@ def _by_geometry(given: Points) -> Match | None:
         return None
     _, _, cap, rows = best[0]
     sites = {name: cap.sites[i] for name, i in zip(given, rows, strict=True) if i >= 0}
-    return Match(cap.name, sites, True)
+    return CapMatch(cap.name, sites, True)
 
 
 def _find_in(points: np.ndarray, cap: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ _BLOCK = 64  # sources at a time, whose distances stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class Head:
+class Conductor:
     """The surfaces (m, MRI frame), and the patterns that link them."""
 
     charged: np.ndarray  # points of the skull
@@ -41,7 +41,7 @@ class Head:
         mixes: np.ndarray,
         patterns: np.ndarray,
         power: np.ndarray,
-    ) -> "Head":
+    ) -> "Conductor":
         """Round mixes and patterns, given as columns. Weak ones need fewer digits."""
         levels = np.minimum(1e5 * np.sqrt(power / power[0]), 32767)
         steps = [np.abs(part).max(axis=0) / levels for part in (mixes, patterns)]
@@ -61,10 +61,12 @@ def head_file(name: str) -> Path:
 
 
 @cache
-def read_head(name: str) -> Head:
+def read_head(name: str) -> Conductor:
     """Return one of the ``HEADS``."""
     with np.load(head_file(name)) as file:
-        return Head(**{field.name: file[field.name] for field in fields(Head)})
+        return Conductor(
+            **{field.name: file[field.name] for field in fields(Conductor)}
+        )
 
 
 def clear_of_skull(points: np.ndarray, margin_mm: float) -> np.ndarray:
@@ -79,7 +81,9 @@ def clear_of_skull(points: np.ndarray, margin_mm: float) -> np.ndarray:
     return (height < 0) & (distance >= margin_mm / 1000)
 
 
-def compute_gain(head: Head, electrodes: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def compute_gain(
+    head: Conductor, electrodes: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
     """Return the gain (V/Am) as electrodes x sources x 3, all in the MRI frame."""
     corners, weights = _nearest_on_scalp(head, electrodes)
     mixes = np.einsum("ec,kec->ek", weights, head.mixes[:, corners]) * head.scales
@@ -101,7 +105,9 @@ def compute_gain(head: Head, electrodes: np.ndarray, sources: np.ndarray) -> np.
     return gain
 
 
-def _nearest_on_scalp(head: Head, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _nearest_on_scalp(
+    head: Conductor, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the nearest point of the mesh, as three vertices and their weights."""
     corners = head.scalp[head.triangles]
     centres = corners.mean(axis=1)

@@ -13,7 +13,7 @@ from ._comparison import Comparison, run_comparison
 from ._maps import check_maps
 from ._measurements import measure_maps, measure_table
 from ._model import make_model
-from ._permutation import Settings
+from ._permutation import PermutationOptions
 from ._table import DesignError, read_table
 
 
@@ -120,5 +120,5 @@ def compare(
         checked = check_maps(maps, len(design), src, by_time)
         measured = measure_maps(model, design, checked, signed)
     measured = measured.normalized() if normalize else measured
-    settings = Settings(n_permutations, tfce, seed, n_jobs)
+    settings = PermutationOptions(n_permutations, tfce, seed, n_jobs)
     return run_comparison(measured, design, settings)

@@ -10,8 +10,8 @@ from .._sources.estimates import ScalarStc
 from .._utils.warnings import warn
 from ._effects import effect_sizes, find_carriers, name_measure
 from ._measurements import Measurements
-from ._model import Model
-from ._permutation import LEVEL, Correction, Outcome, Settings, run_test
+from ._model import LinearModel
+from ._permutation import LEVEL, Correction, PermutationOptions, Significance, run_test
 from ._places import ColumnPlaces
 
 
@@ -112,7 +112,7 @@ class Comparison:
 
 
 def run_comparison(
-    measured: Measurements, design: pd.DataFrame, settings: Settings
+    measured: Measurements, design: pd.DataFrame, settings: PermutationOptions
 ) -> Comparison:
     """Run the test, and warn of what limits it."""
     model, places, skew = measured.model, measured.places, measured.skew
@@ -149,7 +149,7 @@ def run_comparison(
 
 
 def _tabulate(
-    measured: Measurements, outcome: Outcome
+    measured: Measurements, outcome: Significance
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the table of the clusters, and their means (clusters, rows)."""
     model, places, values = measured.model, measured.places, measured.values
@@ -193,7 +193,7 @@ def _waveforms(
 
 
 def _lengthen(
-    model: Model,
+    model: LinearModel,
     design: pd.DataFrame,
     values: np.ndarray,
     times: np.ndarray | None = None,
@@ -213,7 +213,7 @@ def _lengthen(
 
 
 def _give_warnings(
-    measured: Measurements, outcome: Outcome, clusters: pd.DataFrame
+    measured: Measurements, outcome: Significance, clusters: pd.DataFrame
 ) -> None:
     model, noun = measured.model, measured.model.table.noun
     for confound in measured.confounds:
@@ -235,7 +235,7 @@ def _give_warnings(
             )
 
 
-def _name_contrast(model: Model) -> str:
+def _name_contrast(model: LinearModel) -> str:
     names = [
         f"{column.name}: {column.levels[1]} - {column.levels[0]}"
         if len(column.levels) == 2

@@ -13,7 +13,7 @@ import pandas as pd
 from .._sensors.names import read_labels
 from .._sources.provenance import Acquisition, Provenance, digest
 from .._utils.warnings import warn
-from ._model import HINT, Model, make_model, relate
+from ._model import HINT, LinearModel, make_model, relate
 from ._table import DesignError, Table, read_column
 
 _ALIKE = 0.8  # of their channels, that two recordings share if they have one cap
@@ -35,7 +35,7 @@ class Confound:
 
 
 def goes_with_effect(
-    model: Model, x: np.ndarray, level: float = HINT, least: float = 1e-6
+    model: LinearModel, x: np.ndarray, level: float = HINT, least: float = 1e-6
 ) -> bool:
     """Tell whether some numbers (rows, any) differ between the things compared."""
     views = [model.reduce(x).reshape(len(model.tested), -1)]
@@ -46,8 +46,8 @@ def goes_with_effect(
 
 
 def remove_acquisition(
-    model: Model, records: Sequence[Provenance]
-) -> tuple[Model, list[Confound]]:
+    model: LinearModel, records: Sequence[Provenance]
+) -> tuple[LinearModel, list[Confound]]:
     """Make a covariate of the caps, filters or rates, at any hint that they differ."""
     made = [one.acquisition for one in records if one.acquisition]
     found: list[Confound] = []
@@ -70,7 +70,7 @@ def remove_acquisition(
     return model, found
 
 
-def find_drift(model: Model) -> Iterator[Confound]:
+def find_drift(model: LinearModel) -> Iterator[Confound]:
     """Tell if an effect goes with the order of trials, which are then not alike."""
     index = model.table.index
     if model.table.noun == "trial" and model.table.effect:

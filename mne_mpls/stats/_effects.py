@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ._model import Model, orthogonalise
+from ._model import LinearModel, orthogonalise
 
 _CARRIED = 0.5  # of an effect. If less is left without a subject, they carry it.
 
 
-def name_measure(model: Model) -> str:
+def name_measure(model: LinearModel) -> str:
     """Return the kind of effect size that suits a model."""
     if model.n_effects > 1:
         return "partial eta squared"
@@ -19,7 +19,7 @@ def name_measure(model: Model) -> str:
     return "Cohen's d" if len(between) == 1 and between[0].levels else "partial r"
 
 
-def effect_sizes(model: Model, Y: np.ndarray) -> np.ndarray:
+def effect_sizes(model: LinearModel, Y: np.ndarray) -> np.ndarray:
     """Return the size in each cluster of Y, (subjects, contrasts, clusters)."""
     basis = orthogonalise(model.nuisance, model.tested)
     beta, residuals = _fit(basis, Y)

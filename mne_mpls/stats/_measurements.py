@@ -9,8 +9,8 @@ import pandas as pd
 from .._utils.warnings import warn
 from ._confounds import Confound, find_drift, name_duplicates, remove_acquisition
 from ._maps import Maps
-from ._model import Model
-from ._noise import Noise, divide_by_level, project, read_noise, skew_of_change
+from ._model import LinearModel
+from ._noise import MapNoise, divide_by_level, project, read_noise, skew_of_change
 from ._places import ColumnPlaces, Places
 
 _UNKNOWN = (
@@ -26,7 +26,7 @@ _VECTORS = "Pass vector estimates, or the maps of compute_cohort_evoked_mpls"
 class Measurements:
     """A value for each row of the design at each place, and the model to test."""
 
-    model: Model
+    model: LinearModel
     values: np.ndarray
     places: Places
     amounts: np.ndarray
@@ -56,7 +56,7 @@ class Measurements:
 
 
 def measure_maps(
-    model: Model, design: pd.DataFrame, maps: Maps, signed: bool | None
+    model: LinearModel, design: pd.DataFrame, maps: Maps, signed: bool | None
 ) -> Measurements:
     """Return each map's values, or projections if noise would pass for an effect."""
     if signed and not maps.has_vectors:
@@ -83,7 +83,7 @@ def measure_maps(
 
 
 def measure_table(
-    model: Model, design: pd.DataFrame, numbers: pd.DataFrame
+    model: LinearModel, design: pd.DataFrame, numbers: pd.DataFrame
 ) -> Measurements:
     """Return a table's values. What noise does to them is not known."""
     noise, found = read_noise([], design), list(find_drift(model))
@@ -94,7 +94,7 @@ def measure_table(
     return Measurements(model, values, places, noise.amounts, found)
 
 
-def _judge_noise(measured: Measurements, maps: Maps, noise: Noise) -> Confound:
+def _judge_noise(measured: Measurements, maps: Maps, noise: MapNoise) -> Confound:
     """Say whether the values that are tested are fair to unequal noise."""
     model, what = measured.model, noise.clause
     is_positive = bool(measured.values.min() >= 0) and not measured.is_signed

@@ -22,7 +22,7 @@ _TINY = 1e-8
 
 
 @dataclass(frozen=True)
-class Model:
+class LinearModel:
     """How rows become subjects, and the regressors of the subjects."""
 
     table: Table
@@ -47,7 +47,7 @@ class Model:
         return _reduce(self.table, self.contrasts, values)
 
 
-def make_model(table: Table) -> Model:
+def make_model(table: Table) -> LinearModel:
     """Build the model, or say why the design cannot be tested."""
     within = [column for column in table.effect if column.is_within]
     between = [column for column in table.effect if not column.is_within]
@@ -60,7 +60,7 @@ def make_model(table: Table) -> Model:
         terms[repr(column.name)] = _regressors(table, contrasts, column)
     _check_terms(table, terms | {tested_name: tested})
     nuisance = np.hstack([tested[:, :0], *terms.values()])
-    return Model(table, contrasts, tested, nuisance, cells, case)
+    return LinearModel(table, contrasts, tested, nuisance, cells, case)
 
 
 def orthogonalise(nuisance: np.ndarray, tested: np.ndarray) -> np.ndarray:

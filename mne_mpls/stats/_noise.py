@@ -15,14 +15,14 @@ import pandas as pd
 from .._sources.provenance import Provenance
 from ._confounds import goes_with_effect
 from ._maps import Maps
-from ._model import HINT, Model
+from ._model import HINT, LinearModel
 
 _SLIGHT, _MARKED = 0.04, 0.2  # differences in the logarithm of the noise's power
 _AMOUNTS = ("trials", "seconds")  # columns of a design
 
 
 @dataclass(frozen=True)
-class Noise:
+class MapNoise:
     """How much data each map rests on, and its baseline's power if that is known."""
 
     amounts: np.ndarray  # ones if they are not known
@@ -39,7 +39,7 @@ class Noise:
         return f"the amounts of data ({span} {self.name}){noise} went with the effect"
 
     def is_uneven(
-        self, model: Model, level: float = HINT, least: float = _SLIGHT
+        self, model: LinearModel, level: float = HINT, least: float = _SLIGHT
     ) -> bool:
         """Tell whether, at any hint, it differs between the things compared."""
         powers = [1 / self.amounts, *([] if self.measured is None else [self.measured])]
@@ -47,28 +47,28 @@ class Noise:
             goes_with_effect(model, np.log(x)[:, None], level, least) for x in powers
         )
 
-    def differs_markedly(self, model: Model) -> bool:
+    def differs_markedly(self, model: LinearModel) -> bool:
         """Tell whether it surely does, and by enough to bias a test."""
         return self.is_uneven(model, 0.05, _MARKED)
 
 
-def read_noise(records: Sequence[Provenance], design: pd.DataFrame) -> Noise:
+def read_noise(records: Sequence[Provenance], design: pd.DataFrame) -> MapNoise:
     """Take it from the maps' records, or else from a column of the design."""
     measured = np.array([own.noise or 0.0 for own in records])
     if records and all(own.amount for own in records):
         amounts = np.array([own.amount for own in records], float)
-        return Noise(
+        return MapNoise(
             amounts, records[0].amount_unit, measured if measured.all() else None
         )
     for name in _AMOUNTS:
         if list(design.columns).count(name) == 1:
             given = pd.to_numeric(design[name], errors="coerce").astype(float)
             if np.isfinite(given).all() and (given > 0).all():
-                return Noise(given.to_numpy(), name)
-    return Noise(np.ones(len(design)), "")
+                return MapNoise(given.to_numpy(), name)
+    return MapNoise(np.ones(len(design)), "")
 
 
-def project(model: Model, maps: Maps, noise: Noise) -> np.ndarray:
+def project(model: LinearModel, maps: Maps, noise: MapNoise) -> np.ndarray:
     """Project currents on the subject's own mean current, or on that of all others.
 
     The direction has a time course, so a current that matches it gives its own root
@@ -79,7 +79,7 @@ def project(model: Model, maps: Maps, noise: Noise) -> np.ndarray:
     # unless the trials of one condition are themselves noisier.
     is_own = bool(model.table.effect) and not model.is_between
     if is_own and noise.measured is not None:
-        is_own = not Noise(noise.measured * amounts, "").differs_markedly(model)
+        is_own = not MapNoise(noise.measured * amounts, "").differs_markedly(model)
     total = 0 if is_own else sum(n * maps.vectors(i) for i, n in enumerate(amounts))
     values = np.empty((len(amounts), len(maps.places.sources) * maps.places.n_times))
     for own in model.table.rows:
@@ -96,7 +96,7 @@ def project(model: Model, maps: Maps, noise: Noise) -> np.ndarray:
 
 
 def divide_by_level(
-    model: Model, values: np.ndarray, amounts: np.ndarray
+    model: LinearModel, values: np.ndarray, amounts: np.ndarray
 ) -> np.ndarray:
     """Divide each subject's maps by the size of their mean.
 
@@ -111,7 +111,7 @@ def divide_by_level(
 
 
 def skew_of_change(
-    model: Model, values: np.ndarray, amounts: np.ndarray
+    model: LinearModel, values: np.ndarray, amounts: np.ndarray
 ) -> np.ndarray | None:
     """Return the skewness of the mean change in power that unequal lengths give.
 

@@ -12,7 +12,7 @@ from scipy.special import chdtri
 
 from .._inverse.parallel import run
 from ._clusters import TFCE_STEP, enhance, find_clusters, height, mass_and_peak
-from ._model import HINT, Model, relate
+from ._model import HINT, LinearModel, relate
 from ._relabel import Batch, Relabellings
 from ._statistic import BATCH, Statistic
 
@@ -26,7 +26,7 @@ _PEAK_FACTOR = 2  # on the p of a cluster's peak, beside that of its mass
 
 
 @dataclass(frozen=True)
-class Settings:
+class PermutationOptions:
     """How the subjects are relabelled."""
 
     n_permutations: int
@@ -36,7 +36,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Significance:
     """Each place's statistic and corrected p, and the clusters, the surest first."""
 
     statistic: np.ndarray
@@ -48,12 +48,12 @@ class Outcome:
 
 
 def run_test(
-    model: Model,
+    model: LinearModel,
     Y: np.ndarray,
     neighbours: sparse.csr_array | None,
-    settings: Settings,
+    settings: PermutationOptions,
     skew: np.ndarray | None = None,
-) -> Outcome:
+) -> Significance:
     """Test contrasts (subjects, contrasts, places).
 
     Places with no ``neighbours`` are the columns of a table, each on its own scale.
@@ -82,7 +82,7 @@ def run_test(
     clusters = [places[own] for own in clusters]
     if neighbours is None:
         clusters = list(np.lexsort([-np.abs(values), p_values])[:, None])
-    return Outcome(values, p_values, clusters, correction, schemes, smallest)
+    return Significance(values, p_values, clusters, correction, schemes, smallest)
 
 
 def _relabel(
@@ -91,7 +91,7 @@ def _relabel(
     correction: Correction,
     schemes: list[Relabellings],
     skew: np.ndarray | None,
-    settings: Settings,
+    settings: PermutationOptions,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the scores of the places that count, and their corrected p."""
     threshold, fewest = np.sqrt(chdtri(statistic.n_effects, LEVEL)), _FEWEST
@@ -161,7 +161,7 @@ def _rank_case(statistic: Statistic, case: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def _choose_schemes(
-    model: Model, statistic: Statistic, settings: Settings
+    model: LinearModel, statistic: Statistic, settings: PermutationOptions
 ) -> list[Relabellings]:
     """Return the kinds of relabelling, of whose p-values the largest is taken.
 
@@ -186,7 +186,7 @@ def _choose_schemes(
     return [*[shuffles] * shuffles.is_exact, rescaled, flips]
 
 
-def _smallest_p(scheme: Relabellings, model: Model) -> float:
+def _smallest_p(scheme: Relabellings, model: LinearModel) -> float:
     """Return the p of an effect that only its own mirror images would match."""
     sizes = np.bincount(scheme.kinds)
     twins = 1

@@ -8,7 +8,7 @@ conditions the F of repeated measures. For one patient it is Crawford and Howell
 
 import numpy as np
 
-from ._model import Model, orthogonalise
+from ._model import LinearModel, orthogonalise
 
 # A t ignores scale, so a map's faint background would be as significant as the source
 # that leaks into it. Where the subjects differ by less than this share of the most that
@@ -25,7 +25,7 @@ class Statistic:
     It is those residuals that are relabelled (Freedman and Lane, 1983).
     """
 
-    def __init__(self, model: Model, Y: np.ndarray, is_map: bool = True) -> None:
+    def __init__(self, model: LinearModel, Y: np.ndarray, is_map: bool = True) -> None:
         self.n_effects, self._skip = model.n_effects, model.nuisance.shape[1]
         self._basis = basis = orthogonalise(model.nuisance, model.tested)
         known, (n, self._n_contrasts, _) = basis[:, : self._skip], Y.shape

@@ -35,7 +35,7 @@ Surface = Literal["inflated", "pial", "white"]
 _HALVES: dict[tuple[str, ...], str] = {("lh",): "Left", ("rh",): "Right"}
 
 
-class _Keywords(TypedDict, total=False):
+class _CortexKeywords(TypedDict, total=False):
     """The keywords of ``plot_cortex``, which its overloads abbreviate."""
 
     time: float | tuple[float, float] | None
@@ -60,7 +60,7 @@ def plot_cortex(
     fwd: SourcesLike,
     *,
     interactive: Literal[False] = False,
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CortexKeywords],
 ) -> Figure: ...
 @overload
 def plot_cortex(
@@ -68,11 +68,15 @@ def plot_cortex(
     fwd: SourcesLike,
     *,
     interactive: Literal[True],
-    **options: Unpack[_Keywords],
+    **options: Unpack[_CortexKeywords],
 ) -> "pyvista.Plotter": ...
 @overload
 def plot_cortex(
-    stc: Estimate, fwd: SourcesLike, *, interactive: bool, **options: Unpack[_Keywords]
+    stc: Estimate,
+    fwd: SourcesLike,
+    *,
+    interactive: bool,
+    **options: Unpack[_CortexKeywords],
 ) -> "Figure | pyvista.Plotter": ...
 def plot_cortex(
     stc: Estimate,

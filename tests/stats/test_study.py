@@ -17,10 +17,10 @@ from mne_mpls._sources.sources import read_sources
 from mne_mpls._study.analyses import RestOptions
 from mne_mpls._study.design import read_design
 from mne_mpls._study.entry import Entry
-from mne_mpls._study.group.answers import answer_all, holm
+from mne_mpls._study.group.contrasts import list_contrasts
 from mne_mpls._study.group.maps import analyse_group
-from mne_mpls._study.group.questions import list_questions
 from mne_mpls._study.group.subjects import GroupValues, Measure, SubjectMap, _unify
+from mne_mpls._study.group.testing import holm, run_contrasts
 from mne_mpls._study.group.variables import read_variables
 from mne_mpls._study.head import Head
 from mne_mpls._utils.warnings import collect_warnings
@@ -60,12 +60,12 @@ class Study:
                 maps.append(SubjectMap(entry, name, stc, made))
         self.measure = Measure("theta power", unit, maps, "theta")
 
-    def questions(self, **more):
+    def listed(self, **more):
         values = GroupValues([self.measure], **more)
-        return list_questions(self.measure, values, self.variables)
+        return list_contrasts(self.measure, values, self.variables)
 
     def contrasts(self, **more):
-        return [one.contrast for one in self.questions(**more)]
+        return [one.name for one in self.listed(**more)]
 
     def record(self, **more):
         values = GroupValues([self.measure], **more)
@@ -76,8 +76,8 @@ class Study:
 @pytest.mark.floors
 def test_the_default_tests_are_the_usual_ones(volume):
     study = Study(volume, "ab")
-    asked = [(study.measure, one) for one in study.questions()]
-    found = answer_all(asked, study.variables, study.head)
+    asked = [(study.measure, one) for one in study.listed()]
+    found = run_contrasts(asked, study.variables, study.head)
     a, b = study.data.transpose(1, 0, 2)
     change = (b - a) / study.data.mean(axis=(1, 2))[:, None]
 
@@ -90,7 +90,7 @@ def test_the_default_tests_are_the_usual_ones(volume):
         "group controls - patients, in condition b": welch(np.sqrt(b)),
         "group controls - patients, in the change from a to b": welch(change),
     }
-    assert [one.question.contrast for one in found] == list(expected)
+    assert [one.contrast.name for one in found] == list(expected)
     for one, theirs in zip(found, expected.values(), strict=True):
         np.testing.assert_allclose(one.comparison.t.data[:, 0], theirs[0], atol=1e-8)
 
@@ -215,10 +215,10 @@ def test_a_covariate_that_differs_between_conditions(volume):
     design = SUBJECTS[["subject"]].merge(pd.DataFrame(dict(condition=[*"ab"])), "cross")
     design["sleep"] = np.random.default_rng(0).uniform(4, 9, 24).round(1)
     study = Study(volume, "ab", design=design, covariates=("sleep",))
-    (answer,) = answer_all(
-        [(study.measure, *study.questions())], study.variables, study.head
+    (result,) = run_contrasts(
+        [(study.measure, *study.listed())], study.variables, study.head
     )
-    assert answer.design["sleep"].tolist() == design["sleep"].tolist()
+    assert result.design["sleep"].tolist() == design["sleep"].tolist()
 
 
 AGE = SUBJECTS["Age"]

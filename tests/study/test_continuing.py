@@ -12,13 +12,13 @@ from file_writers import microvolts, write_brainvision, write_eeglab
 import mne_mpls
 from mne_mpls._files.finding import files_read, find_copies
 from mne_mpls._results.folder import Folder, locked, missing_parts
-from mne_mpls._results.layout import Listed, Settings, read_settings
+from mne_mpls._results.layout import FolderSettings, Listed, read_settings
 from mne_mpls._results.records import RecordingRecord
 
 
 def finish(path, content, overwrite):
     """Write a folder as a run does, with ``content`` as its option and in its maps."""
-    folder = Folder(path, Settings(options=dict(a=content)), overwrite)
+    folder = Folder(path, FolderSettings(options=dict(a=content)), overwrite)
     with folder.claim("xy"):
         for name in "xy":
             record = RecordingRecord(recording=name, file=name)
@@ -27,7 +27,9 @@ def finish(path, content, overwrite):
             folder.write(name, [content.encode()])
         listed = [Listed(name, "", "", f"maps/{name}") for name in "xy"]
         options = folder.settings.options
-        folder.finish(Settings(status="complete", options=options, recordings=listed))
+        folder.finish(
+            FolderSettings(status="complete", options=options, recordings=listed)
+        )
 
 
 def test_a_folder_that_says_complete_is_whole_wherever_it_is_stopped(

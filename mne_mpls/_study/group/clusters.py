@@ -9,17 +9,17 @@ from ..._results.group_records import ClusterRecord, SubjectValue
 from ..._summaries.units import UNITS
 from ...stats._permutation import LEVEL
 from ..head import Head
-from .answers import Answer
+from .testing import ContrastResult
 
 
 def record_cluster(
-    answer: Answer, i: int, p_corrected: float, head: Head
+    result: ContrastResult, i: int, p_corrected: float, head: Head
 ) -> ClusterRecord:
     """Describe the cluster in a row of the test's table."""
-    test = answer.comparison
+    test = result.comparison
     row, members = test.clusters.loc[i], test.cluster_sources[i]
     t, timing = test.t.data[members], {}
-    finding = answer.question.finding(answer.measure, row["t"])
+    finding = result.contrast.finding(result.measure, row["t"])
     if "tmin" in row:
         finding += " in part of the window"  # which may be a change of latency
         timing = {name: round(row[name], 7) for name in ("tmin", "tmax", "peak_time")}
@@ -40,21 +40,21 @@ def record_cluster(
         effect_size=size if np.isfinite(size) else None,
         finding=finding,
         carried_by=row["carried_by"],
-        values=_list_values(answer, i + 1) if is_shown else [],
-        waveforms=_list_waveforms(answer, i + 1) if is_shown else {},
+        values=_list_values(result, i + 1) if is_shown else [],
+        waveforms=_list_waveforms(result, i + 1) if is_shown else {},
         **timing,
     )
 
 
-def _list_values(answer: Answer, cluster: int) -> list[SubjectValue]:
+def _list_values(result: ContrastResult, cluster: int) -> list[SubjectValue]:
     """Return each subject's value in each cell of the test, cell by cell."""
-    values, effect = answer.comparison.values, answer.question.effect
-    own = values["value"][values["cluster"] == cluster].to_numpy() * scale_of(answer)[0]
+    values, effect = result.comparison.values, result.contrast.effect
+    own = values["value"][values["cluster"] == cluster].to_numpy() * scale_of(result)[0]
     factors = [term for term in effect if term.levels]
     number = next((term.column for term in effect if not term.levels), None)
     found = defaultdict(list)
-    rows = answer.design.to_dict("records")
-    for name, row, value in zip(answer.design.index, rows, own, strict=True):
+    rows = result.design.to_dict("records")
+    for name, row, value in zip(result.design.index, rows, own, strict=True):
         order = tuple(term.levels.index(row[term.column]) for term in factors)
         level = ", ".join(term.label(row[term.column]) for term in factors)
         found[
@@ -66,13 +66,13 @@ def _list_values(answer: Answer, cluster: int) -> list[SubjectValue]:
     ]
 
 
-def _list_waveforms(answer: Answer, cluster: int) -> dict[str, list[float]]:
+def _list_waveforms(result: ContrastResult, cluster: int) -> dict[str, list[float]]:
     """Return the mean in each cell of the test. A number is split at its median."""
-    if (table := answer.comparison.waveforms) is None:
+    if (table := result.comparison.waveforms) is None:
         return {}
-    design, keys = answer.design, []
-    own = table["value"][table["cluster"] == cluster].to_numpy() * scale_of(answer)[0]
-    for term in answer.question.effect:
+    design, keys = result.design, []
+    own = table["value"][table["cluster"] == cluster].to_numpy() * scale_of(result)[0]
+    for term in result.contrast.effect:
         column = design[term.column]
         if term.levels:
             keys.append(column.cat.rename_categories(term.label).array)
@@ -92,20 +92,20 @@ def _list_waveforms(answer: Answer, cluster: int) -> dict[str, list[float]]:
     }
 
 
-def scale_of(answer: Answer) -> tuple[float, str]:
+def scale_of(result: ContrastResult) -> tuple[float, str]:
     """Return the factor from the tested values to those shown, and their label."""
-    unit = answer.measure.unit
+    unit = result.measure.unit
     factor, label = UNITS.get(unit, (1.0, unit))
-    if answer.scale == "normalized":
+    if result.scale == "normalized":
         return 1.0, "Power, relative to the subject's mean"
-    if answer.scale == "log":
+    if result.scale == "log":
         return 1.0, "Power (dB)" if unit == "power" else "Relative power (dB)"
-    if answer.scale == "root":
+    if result.scale == "root":
         is_current = unit == "power"
         return (
             factor**0.5,
             "Amplitude (nA·m)" if is_current else "Root of relative power",
         )
     noun = dict(current="Current", power="Power").get(unit)
-    noun = "Signed current" if answer.scale == "signed" else noun
+    noun = "Signed current" if result.scale == "signed" else noun
     return factor, f"{noun} ({label})" if noun else label

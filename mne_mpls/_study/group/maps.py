@@ -20,14 +20,14 @@ from ...stats._effects import find_carriers
 from ...stats._permutation import LEVEL
 from ...stats._table import read_table
 from ..head import Head
-from .answers import Answer, answer_all, holm
 from .clusters import record_cluster, scale_of
+from .contrasts import list_contrasts, list_pairs
 from .methods import describe_procedure, describe_tests
-from .questions import list_pairs, list_questions
 from .subjects import GroupValues, Measure
 from .tables import group_tables, region_tables
-from .trial_design import Trials
-from .trials import SOLVED, answer_trials
+from .testing import ContrastResult, holm, run_contrasts
+from .trial_design import TrialDesign
+from .trials import SOLVED, run_trial_tests
 from .variables import Variables
 
 
@@ -64,7 +64,7 @@ def analyse_group(
     ]
     if carried := [f"{m.carried_by} in [{m.name}]" for m in means if m.carried_by]:
         warn(f"One subject gives most of the peak of a mean map: {listed(carried, 4)}.")
-    asked = [(m, q) for m in measures for q in list_questions(m, values, variables)]
+    asked = [(m, q) for m in measures for q in list_contrasts(m, values, variables)]
     for measure in () if asked else measures[:1]:  # which a test would do
         _name_duplicates(measure)
     subjects = len({one.entry.subject for m in measures for one in m.maps})
@@ -76,36 +76,36 @@ def analyse_group(
             for before, after in list_pairs(measure, values)
             for change in _average(measure, {before: -1, after: 1}, writer)
         ]
-    return _add_tests(record, answer_all(asked, variables, head, n_jobs), writer)
+    return _add_tests(record, run_contrasts(asked, variables, head, n_jobs), writer)
 
 
 def analyse_trials(
-    trials: Trials, head: Head, n_jobs: int
+    trials: TrialDesign, head: Head, n_jobs: int
 ) -> tuple[GroupRecord, Files]:
     """Return the same for one person, whose means are the recording's own maps."""
     record = GroupRecord(subjects=1, methods=[SOLVED], relabelled="trials")
-    return _add_tests(record, answer_trials(trials, head, n_jobs), _Writer(head))
+    return _add_tests(record, run_trial_tests(trials, head, n_jobs), _Writer(head))
 
 
 def _add_tests(
-    record: GroupRecord, answers: list[Answer], writer: _Writer
+    record: GroupRecord, results: list[ContrastResult], writer: _Writer
 ) -> tuple[GroupRecord, Files]:
-    for compared in dict.fromkeys(one.measure.compared for one in answers):
-        own = [one for one in answers if one.measure.compared == compared]
+    for compared in dict.fromkeys(one.measure.compared for one in results):
+        own = [one for one in results if one.measure.compared == compared]
         record.tests += _record_tests(own, record.relabelled, writer)
-    record.region_tests, of_regions = region_tables(answers)
+    record.region_tests, of_regions = region_tables(results)
     record.methods += describe_tests(record.tests, record.region_tests)
     return record, writer.files | group_tables(record) | of_regions
 
 
 def _record_tests(
-    answers: list[Answer], relabelled: str, writer: _Writer
+    results: list[ContrastResult], relabelled: str, writer: _Writer
 ) -> list[TestRecord]:
     """Correct one method's tests together, so that comparing another changes none."""
-    corrected, factors = holm([one.comparison.p_value for one in answers])
+    corrected, factors = holm([one.comparison.p_value for one in results])
     tests = [
         _record_test(*one, writer)
-        for one in zip(answers, corrected.tolist(), factors.tolist(), strict=True)
+        for one in zip(results, corrected.tolist(), factors.tolist(), strict=True)
     ]
     for test in tests:  # were it the best of the run
         test.smallest_p_corrected = min(1.0, len(tests) * test.smallest_p)
@@ -175,43 +175,43 @@ def _average(
 
 
 def _record_test(
-    answer: Answer, corrected: float, factor: float, writer: _Writer
+    result: ContrastResult, corrected: float, factor: float, writer: _Writer
 ) -> TestRecord:
-    measure, question, test = answer.measure, answer.question, answer.comparison
-    stem = writer.stem(measure.mark(f"{measure.name} {question.contrast}"))
+    measure, contrast, test = result.measure, result.contrast, result.comparison
+    stem = writer.stem(measure.mark(f"{measure.name} {contrast.name}"))
     each = (factor * test.clusters["p_value"]).clip(corrected, 1)
-    clusters = [record_cluster(answer, i, p, writer.head) for i, p in each.items()]
-    factors = [term.column for term in question.terms if term.levels]
-    firsts = answer.design.iloc[[own[0] for own in answer.model.table.rows]]
+    clusters = [record_cluster(result, i, p, writer.head) for i, p in each.items()]
+    factors = [term.column for term in contrast.terms if term.levels]
+    firsts = result.design.iloc[[own[0] for own in result.model.table.rows]]
     samples = firsts.groupby(factors or (lambda _: 0), observed=True)
     record = TestRecord(
-        name=answer.name,
+        name=result.name,
         band=measure.band,
         component=measure.component,
-        contrast=question.contrast,
+        contrast=contrast.name,
         subjects=samples.size().tolist()[::-1],
         smallest_p=test.smallest_p,
         clusters=clusters,
         t=writer.add(f"{stem}_t", test.t, test.statistic),
         method=measure.compared or writer.head.options.method,
-        title=measure.mark(question.title(measure)),
+        title=measure.mark(contrast.title(measure)),
         finding=clusters[0].finding if clusters else "",
         p_value=test.p_value,
         p_corrected=corrected,
         statistic=test.statistic,
         effect_name=test.effect_measure,
-        value_label=scale_of(answer)[1],
-        x_label=next((term.column for term in question.terms if not term.levels), ""),
-        covariates=answer.covariates,
+        value_label=scale_of(result)[1],
+        x_label=next((term.column for term in contrast.terms if not term.levels), ""),
+        covariates=result.covariates,
         permutations=test.n_permutations,
         is_exact=test.is_exact,
         relabelling=list(test.relabelling),
         allows_for_skew=test.allows_for_skew,
-        scale=answer.scale,
+        scale=result.scale,
         correction=test.correction,
         confounds=list(test.confounds),
-        is_confounded=answer.is_confounded,
-        procedure=describe_procedure(answer),
+        is_confounded=result.is_confounded,
+        procedure=describe_procedure(result),
         times=[] if test.waveforms is None else test.t.times.round(7).tolist(),
     )
     if corrected <= LEVEL:

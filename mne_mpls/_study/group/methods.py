@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..._results.group_records import RegionTestRecord, TestRecord
 from ..._sensors.names import listed
-from ...stats._model import Model
+from ...stats._model import LinearModel
 from ...stats._permutation import LEVEL
 from ...stats._statistic import FAINT
-from .answers import Answer
+from .testing import ContrastResult
 
 _SCALES = dict(
     root="the square root of power",
@@ -34,10 +34,10 @@ _RELABELLINGS = {
 }
 
 
-def describe_procedure(answer: Answer) -> str:
+def describe_procedure(result: ContrastResult) -> str:
     """Say what one test did."""
-    test, model = answer.comparison, answer.model
-    values = _SCALES.get(answer.scale) or _VALUES.get(answer.measure.unit, "power")
+    test, model = result.comparison, result.model
+    values = _SCALES.get(result.scale) or _VALUES.get(result.measure.unit, "power")
     text = f"{_name_statistic(model)} was computed on {values}"
     if test.waveforms is not None:
         text += ", at each source and sample"
@@ -114,7 +114,7 @@ def _by_test(
             yield f"For {listed(own, len(own))}, {start}{text[1:]}"
 
 
-def _name_statistic(model: Model) -> str:
+def _name_statistic(model: LinearModel) -> str:
     has_groups = model.cells.any()
     if model.single_case is not None:
         kind = "t" if model.n_effects == 1 else "F"

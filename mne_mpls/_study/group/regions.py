@@ -1,4 +1,4 @@
-"""Put a test's question to the regions' tables too."""
+"""Test a contrast in the regions' tables too."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import pandas as pd
 from ..._utils.warnings import collect_warnings
 from ...stats._comparison import Comparison, run_comparison
 from ...stats._measurements import Measurements
-from ...stats._permutation import Settings
+from ...stats._permutation import PermutationOptions
 from ...stats._places import ColumnPlaces
 from .subjects import SubjectMap
 
@@ -28,7 +28,7 @@ def compare_regions(
     design: pd.DataFrame,
     members: Mapping[str, np.ndarray],
     maps: Sequence[SubjectMap],
-    settings: Settings,
+    settings: PermutationOptions,
 ) -> list[RegionTest]:
     """Test the regions' means of the tested values, and the maps' other tables.
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._cohorts.evoked import compute_cohort_evoked_mpls
 from ..._files.spreadsheet import key
-from ..._inverse.yardstick import ELORETA
+from ..._inverse.eloreta import ELORETA
 from ..._results.estimates import provenance_of, read_estimate
 from ..._results.folder import Folder
 from ..._results.layout import AVERAGES, MAPS

@@ -11,9 +11,9 @@ from ..._results.layout import PEAKS, REGIONS, Files
 from ..._results.tsv import to_tsv
 from ...stats._permutation import LEVEL
 from ..tables import PEAK_COLUMNS, REGION_COLUMNS, Row, peak_rows, region_rows
-from .answers import Answer, holm
 from .regions import RegionTest
 from .subjects import SPECTRAL
+from .testing import ContrastResult, holm
 
 _CLUSTERS = (
     *("contrast", "cluster", "p", "significant", "sources", "t", "region", *"xyz"),
@@ -64,23 +64,25 @@ def group_tables(group: GroupRecord) -> Files:
     }
 
 
-def region_tables(answers: Sequence[Answer]) -> tuple[list[RegionTestRecord], Files]:
+def region_tables(
+    results: Sequence[ContrastResult],
+) -> tuple[list[RegionTestRecord], Files]:
     """Correct the regions' tests together, and return their records and table."""
-    tests = [(answer, one) for answer in answers for one in answer.regions]
+    tests = [(result, one) for result in results for one in result.regions]
     p_values = [one.comparison.p_value for _, one in tests if one.comparison]
     corrections, records, rows = zip(*holm(p_values), strict=True), [], list[Row]()
-    for answer, one in tests:
+    for result, one in tests:
         corrected, factor = next(corrections) if one.comparison else (None, None)
-        own = list(_region_rows(answer, one, corrected, factor))
+        own = list(_region_rows(result, one, corrected, factor))
         # The spectra's fits come with the first band, and are of none.
-        measure = answer.measure
+        measure = result.measure
         if one.table in SPECTRAL:
             own = [row | dict(band="") for row in own]
             measure = replace(measure, quantity=f"the {one.table}")
         rows += own
         records.append(
             RegionTestRecord(
-                title=answer.question.title(measure),
+                title=result.contrast.title(measure),
                 table=one.table,
                 p_corrected=corrected,
                 significant=[r["region"] for r in own if r["significant"] == "yes"],
@@ -91,14 +93,14 @@ def region_tables(answers: Sequence[Answer]) -> tuple[list[RegionTestRecord], Fi
 
 
 def _region_rows(
-    answer: Answer, test: RegionTest, least: float | None, factor: float | None
+    result: ContrastResult, test: RegionTest, least: float | None, factor: float | None
 ) -> Iterator[Row]:
     shared = dict.fromkeys(_REGIONS) | dict(
-        band=answer.measure.band,
-        component=answer.measure.component,
-        contrast=answer.question.contrast,
+        band=result.measure.band,
+        component=result.measure.component,
+        contrast=result.contrast.name,
         table=test.table,
-        effect_name=answer.comparison.effect_measure,
+        effect_name=result.comparison.effect_measure,
     )
     for row in test.comparison.clusters.to_dict("records") if test.comparison else ():
         p = float(np.clip(factor * row["p_value"], least, 1))

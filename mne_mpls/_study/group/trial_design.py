@@ -13,7 +13,7 @@ from ..._files.record import Trial
 from ..._files.spreadsheet import key
 from ..._sensors.names import listed
 from ..._utils.warnings import collect_warnings, warn
-from ...stats._model import Model, make_model
+from ...stats._model import LinearModel, make_model
 from ...stats._table import DesignError, read_table
 from ..analyses import ErpOptions
 from ..conditions import choose_conditions, cut_for
@@ -32,7 +32,7 @@ class TrialTest:
     design: pd.DataFrame  # whose index is each trial's number in the recording
 
     @property
-    def model(self) -> Model:
+    def model(self) -> LinearModel:
         """Its model, if it can be tested."""
         return make_model(
             read_table(self.design, ":".join(self.columns), self.covariates)
@@ -40,7 +40,7 @@ class TrialTest:
 
 
 @dataclass(frozen=True)
-class Trials:
+class TrialDesign:
     """A recording's good trials in their order, and the tests to make of them."""
 
     epochs: mne.BaseEpochs
@@ -50,7 +50,7 @@ class Trials:
 
 def read_trial_design(
     entry: Entry, rows: list[Row] | None, options: ErpOptions
-) -> Trials:
+) -> TrialDesign:
     """Pair the rows, or the file's metadata, with the trials. Check the tests."""
     if options.components:
         raise DesignError("Trials are tested in fixed windows. Give `windows`.")
@@ -89,7 +89,7 @@ def read_trial_design(
     )
     if options.baseline:
         epochs.apply_baseline(options.baseline)
-    return Trials(epochs, table.index, tests)
+    return TrialDesign(epochs, table.index, tests)
 
 
 def _of_rows(rows: list[Row]) -> pd.DataFrame:

@@ -15,10 +15,10 @@ from ...stats._maps import check_maps
 from ...stats._measurements import measure_maps
 from ..analyses import ErpOptions
 from ..head import Head
-from .answers import Answer, gather_answers, name_test, run_answer
-from .questions import Question, Term
+from .contrasts import Contrast, Predictor
 from .subjects import Measure, name_response
-from .trial_design import Trials, TrialTest
+from .testing import ContrastResult, gather_results, name_test, run_contrast
+from .trial_design import TrialDesign, TrialTest
 
 SOLVED = (
     "For the tests, one linear inverse was learned from all trials, blind to their "
@@ -27,24 +27,26 @@ SOLVED = (
 )
 
 
-def answer_trials(trials: Trials, head: Head[ErpOptions], n_jobs: int) -> list[Answer]:
+def run_trial_tests(
+    trials: TrialDesign, head: Head[ErpOptions], n_jobs: int
+) -> list[ContrastResult]:
     """Map each trial, and run the tests in each window."""
-    answers = []
+    results = []
     for name, window in head.options.named_windows.items():
         maps = dict(zip(trials.numbers, _solve(trials, head, *window), strict=True))
         measure = Measure(name_response(name), "current", [], component=name)
-        answers += gather_answers(
+        results += gather_results(
             (
-                name_test(measure, _question(test)),
-                partial(_answer, measure, test, maps, head, n_jobs),
+                name_test(measure, _contrast(test)),
+                partial(_run_test, measure, test, maps, head, n_jobs),
             )
             for test in trials.tests
         )
-    return answers
+    return results
 
 
 def _solve(
-    trials: Trials, head: Head[ErpOptions], tmin: float | None, tmax: float | None
+    trials: TrialDesign, head: Head[ErpOptions], tmin: float | None, tmax: float | None
 ) -> Iterator[Estimate]:
     epochs, options = trials.epochs, head.options
     window = find_window(epochs, tmin, tmax)
@@ -68,18 +70,18 @@ def _solve(
     return (head.sources.estimate(x, times[0], 1 / epochs.info["sfreq"]) for x in parts)
 
 
-def _question(test: TrialTest) -> Question:
-    terms = (Term(one.name, one.levels) for one in test.model.table.effect)
-    return Question(tuple(terms), ("",))
+def _contrast(test: TrialTest) -> Contrast:
+    terms = (Predictor(one.name, one.levels) for one in test.model.table.effect)
+    return Contrast(tuple(terms), ("",))
 
 
-def _answer(
+def _run_test(
     measure: Measure,
     test: TrialTest,
     maps: dict[int, Estimate],
     head: Head[ErpOptions],
     n_jobs: int,
-) -> Answer:
+) -> ContrastResult:
     design, by_time = test.design, head.options.by_time
     stcs, records = (
         [maps[i] for i in design.index],
@@ -88,4 +90,4 @@ def _answer(
     checked = check_maps(stcs, len(design), head.forward, by_time, records)
     # A single trial's length is mostly noise, and its part along the mean is not.
     measured = measure_maps(test.model, design, checked, signed=True)
-    return run_answer(measure, _question(test), measured, design, head, n_jobs)
+    return run_contrast(measure, _contrast(test), measured, design, head, n_jobs)

@@ -27,7 +27,7 @@ from ..design import (
 )
 from ..entry import Entry
 from ..group_options import GroupOptions
-from .trial_design import Trials, read_trial_design
+from .trial_design import TrialDesign, read_trial_design
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Variables:
     covariates: tuple[str, ...] = ()
     effects: tuple[tuple[str, ...], ...] = ()
     groups: tuple[tuple[str, str], ...] = ()  # the pairs that can be compared
-    trials: Trials | None = None  # if one person's are tested, and no subjects
+    trials: TrialDesign | None = None  # if one person's are tested, and no subjects
 
 
 def read_variables(
@@ -116,7 +116,7 @@ def _read_again(
 
 def _read_trials(
     design: DesignLike | None, entries: Sequence[Entry], options: GroupOptions
-) -> Trials | None:
+) -> TrialDesign | None:
     """With no subjects, whatever asks for a test means one recording's trials."""
     if design is None and not (options.columns or options.tests_by_time):
         return None

@@ -11,7 +11,7 @@ from .variables import Variables
 
 
 @dataclass(frozen=True)
-class Term:
+class Predictor:
     """A number, or some levels of a factor. Of two, the second is the positive one."""
 
     column: str
@@ -31,27 +31,31 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Question:
+class Contrast:
     """An effect of some columns, in one condition or in the change between several.
 
     With no columns it is that change itself, or else the one condition against zero.
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[Predictor, ...]
     conditions: tuple[str, ...]
 
     @property
-    def change(self) -> Term | None:
+    def change(self) -> Predictor | None:
         """The conditions, if they are compared."""
-        return Term("condition", self.conditions) if len(self.conditions) > 1 else None
+        return (
+            Predictor("condition", self.conditions)
+            if len(self.conditions) > 1
+            else None
+        )
 
     @property
-    def effect(self) -> tuple[Term, ...]:
+    def effect(self) -> tuple[Predictor, ...]:
         """All that is crossed in the test."""
         return (*self.terms, self.change) if self.change else self.terms
 
     @property
-    def contrast(self) -> str:
+    def name(self) -> str:
         """A short name, which also gives t its sign."""
         if not self.terms and self.change:
             return self.change.name
@@ -64,7 +68,7 @@ class Question:
         return f"{effect}, in condition {first}" if first else effect
 
     def title(self, measure: Measure) -> str:
-        """Put the question in words."""
+        """Put the contrast in words."""
         what, term = self._subject(measure)
         if term is None:
             return f"{what}: against zero"
@@ -95,12 +99,12 @@ class Question:
         more = "more positive" if is_change else more
         return f"{what} is {more} in {high} than in {low}"
 
-    def _subject(self, measure: Measure) -> tuple[str, Term | None]:
+    def _subject(self, measure: Measure) -> tuple[str, Predictor | None]:
         """Return what is measured, and what it is first compared by."""
         what, change = measure.quantity, self.change
         if not self.terms and change:
             return what, change
-        names = [Term("condition").label(name) for name in self.conditions if name]
+        names = [Predictor("condition").label(name) for name in self.conditions if name]
         if len(names) == 1:
             what = f"{what} ({names[0]})"
         elif len(names) == 2:
@@ -110,34 +114,34 @@ class Question:
         return what, self.terms[0] if self.terms else None
 
 
-def list_questions(
+def list_contrasts(
     measure: Measure, values: GroupValues, variables: Variables
-) -> list[Question]:
+) -> list[Contrast]:
     """Return the tests of pairs of conditions and of groups, and those asked for."""
     plain = measure.plain
     asked = _find_pairs(plain, values.pairs)
     pairs, singles = list_pairs(measure, values), [(c,) for c in measure.conditions]
-    questions = []
+    contrasts = []
     if not any({"group", "condition"} & set(names) for names in variables.effects):
-        questions += [
-            Question((), own) for own in singles * values.against_zero + pairs
+        contrasts += [
+            Contrast((), own) for own in singles * values.against_zero + pairs
         ]
         for groups in variables.groups:
-            terms: tuple[Term, ...] = (Term("group", groups),)
-            questions += [Question(terms, own) for own in singles + pairs]
+            terms: tuple[Predictor, ...] = (Predictor("group", groups),)
+            contrasts += [Contrast(terms, own) for own in singles + pairs]
     for names in variables.effects:
         terms = tuple(
-            Term(name, variables.columns[name].levels)
+            Predictor(name, variables.columns[name].levels)
             for name in names
             if name != "condition"
         )
         if "condition" not in names:
-            questions += [Question(terms, own) for own in singles]
+            contrasts += [Contrast(terms, own) for own in singles]
         elif len(plain) > 1:
-            questions += [Question(terms, own) for own in asked or [tuple(plain)]]
+            contrasts += [Contrast(terms, own) for own in asked or [tuple(plain)]]
         else:
             warn(f"There is only one condition, so {':'.join(names)} is not tested.")
-    return list(dict.fromkeys(questions))
+    return list(dict.fromkeys(contrasts))
 
 
 def list_pairs(measure: Measure, values: GroupValues) -> list[tuple[str, ...]]:

@@ -15,25 +15,25 @@ from ..._utils.warnings import collect_warnings, warn
 from ...stats._comparison import Comparison, run_comparison
 from ...stats._maps import check_maps
 from ...stats._measurements import Measurements, measure_maps
-from ...stats._model import Model, make_model
+from ...stats._model import LinearModel, make_model
 from ...stats._noise import read_noise
-from ...stats._permutation import Settings
+from ...stats._permutation import PermutationOptions
 from ...stats._table import DesignError, read_table
 from ..head import Head
-from .questions import Question, Term
+from .contrasts import Contrast, Predictor
 from .regions import RegionTest, compare_regions
 from .subjects import Measure, SubjectMap
 from .variables import Variables
 
 
 @dataclass(frozen=True)
-class Answer:
+class ContrastResult:
     """A test, and what it was made of."""
 
     measure: Measure
-    question: Question
+    contrast: Contrast
     comparison: Comparison
-    model: Model
+    model: LinearModel
     design: pd.DataFrame
     covariates: list[str]
     scale: str  # as in the test's record
@@ -43,60 +43,64 @@ class Answer:
     @property
     def name(self) -> str:
         """A name that no other test of the run has."""
-        return name_test(self.measure, self.question)
+        return name_test(self.measure, self.contrast)
 
 
-def answer_all(
-    asked: Sequence[tuple[Measure, Question]],
+def run_contrasts(
+    asked: Sequence[tuple[Measure, Contrast]],
     variables: Variables,
     head: Head,
     n_jobs: int = 1,
-) -> list[Answer]:
+) -> list[ContrastResult]:
     """Run the tests across subjects."""
-    answers = gather_answers(
-        (name_test(*one), partial(_answer, *one, variables, head, n_jobs))
+    results = gather_results(
+        (name_test(*one), partial(_run_test, *one, variables, head, n_jobs))
         for one in asked
     )
-    used = {name for answer in answers for name in answer.covariates}
+    used = {name for result in results for name in result.covariates}
     if unused := [name for name in variables.covariates if name not in used]:
         warn(
             f"No test between subjects was there to use the covariate {listed(unused)}."
         )
-    return answers
+    return results
 
 
-def gather_answers(tests: Iterable[tuple[str, Callable[[], Answer]]]) -> list[Answer]:
+def gather_results(
+    tests: Iterable[tuple[str, Callable[[], ContrastResult]]],
+) -> list[ContrastResult]:
     """Run named tests. One that the maps which are left do not allow is told of."""
-    answers, remarks = [], defaultdict(list)
+    results, remarks = [], defaultdict(list)
     for name, run in tests:
         with collect_warnings() as texts:
             try:
-                answers.append(run())
+                results.append(run())
             except DesignError as error:
                 texts.append(f"Not tested. {error}")
         for text in texts:
             remarks[text].append(name)
     for text, names in remarks.items():
         warn(f"{listed([f'[{name}]' for name in names], 2)}: {text}")
-    return answers
+    return results
 
 
-def run_answer(
+def run_contrast(
     measure: Measure,
-    question: Question,
+    contrast: Contrast,
     measured: Measurements,
     design: pd.DataFrame,
     head: Head,
     n_jobs: int,
     scale: str = "",
     maps: Sequence[SubjectMap] = (),
-) -> Answer:
+) -> ContrastResult:
     """Test the values at the sources, and the regions' tables of the same ``maps``."""
-    settings = Settings(head.options.n_permutations, head.options.tfce, n_jobs=n_jobs)
+    settings = PermutationOptions(
+        head.options.n_permutations, head.options.tfce, n_jobs=n_jobs
+    )
     model, members = measured.model, {} if measure.compared else head.members
-    return Answer(
+    return ContrastResult(
         measure,
-        question,
+        contrast,
         run_comparison(measured, design, settings),
         model,
         design,
@@ -107,9 +111,9 @@ def run_answer(
     )
 
 
-def name_test(measure: Measure, question: Question) -> str:
+def name_test(measure: Measure, contrast: Contrast) -> str:
     """Return a name that no other test of the run has."""
-    return measure.mark(": ".join(filter(None, [measure.name, question.contrast])))
+    return measure.mark(": ".join(filter(None, [measure.name, contrast.name])))
 
 
 def holm(p_values: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
@@ -121,22 +125,22 @@ def holm(p_values: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     return corrected, factors
 
 
-def _answer(
-    measure: Measure, question: Question, variables: Variables, head: Head, n_jobs: int
-) -> Answer:
-    tested = [term.column for term in question.effect]
+def _run_test(
+    measure: Measure, contrast: Contrast, variables: Variables, head: Head, n_jobs: int
+) -> ContrastResult:
+    tested = [term.column for term in contrast.effect]
     # What is constant within subjects cannot pass for a change within them.
     covariates = [
         name
         for name in variables.covariates
-        if name not in tested and (question.terms or variables.columns[name].is_within)
+        if name not in tested and (contrast.terms or variables.columns[name].is_within)
     ]
-    maps, design = _choose_rows(measure, question, variables, covariates)
-    if question.change and not question.terms:
+    maps, design = _choose_rows(measure, contrast, variables, covariates)
+    if contrast.change and not contrast.terms:
         covariates = _apart_from_condition(design, covariates)
     model = make_model(read_table(design, ":".join(tested) or None, covariates))
     stcs, records = [one.stc for one in maps], [one.record for one in maps]
-    scale = _choose_scale(question, model, maps, design) if measure.is_power else ""
+    scale = _choose_scale(contrast, model, maps, design) if measure.is_power else ""
     if scale in ("root", "log"):
         factor = UNITS[measure.unit][0]
         stcs = [
@@ -147,18 +151,18 @@ def _answer(
     checked = check_maps(stcs, len(design), head.forward, by_time, records)
     measured = measure_maps(model, design, checked, None)
     measured = measured.normalized() if scale == "normalized" else measured
-    return run_answer(measure, question, measured, design, head, n_jobs, scale, maps)
+    return run_contrast(measure, contrast, measured, design, head, n_jobs, scale, maps)
 
 
 def _choose_scale(
-    question: Question, model: Model, maps: list[SubjectMap], design: pd.DataFrame
+    contrast: Contrast, model: LinearModel, maps: list[SubjectMap], design: pd.DataFrame
 ) -> str:
     """Return the scale that power is tested on.
 
     Its root is less skewed, but only power itself is the same on average in a short
     recording as in a long one. A patient can fall far below the controls only in dB.
     """
-    if not model.is_between or question.change:
+    if not model.is_between or contrast.change:
         return "normalized"
     if model.single_case is not None:
         return "log" if all(one.stc.data.all() for one in maps) else "root"
@@ -189,11 +193,11 @@ def _apart_from_condition(design: pd.DataFrame, covariates: list[str]) -> list[s
 
 
 def _choose_rows(
-    measure: Measure, question: Question, variables: Variables, covariates: list[str]
+    measure: Measure, contrast: Contrast, variables: Variables, covariates: list[str]
 ) -> tuple[list[SubjectMap], pd.DataFrame]:
     """Return the maps of the subjects who have all the conditions, and their design."""
-    terms = [*question.terms]
-    terms += [Term(name, variables.columns[name].levels) for name in covariates]
+    terms = [*contrast.terms]
+    terms += [Predictor(name, variables.columns[name].levels) for name in covariates]
     rows, have = [], defaultdict(set)
     for one in measure.maps:
         row = {
@@ -203,12 +207,12 @@ def _choose_rows(
         is_known = all(
             row[term.column] in term.levels for term in terms if term.column == "group"
         )
-        if is_known and one.condition in question.conditions:
+        if is_known and one.condition in contrast.conditions:
             rows.append(
                 (one, row | dict(subject=one.entry.subject, condition=one.condition))
             )
             have[one.entry.subject].add(one.condition)
-    lacking = [s for s, own in have.items() if len(own) < len(question.conditions)]
+    lacking = [s for s, own in have.items() if len(own) < len(contrast.conditions)]
     rows = [pair for pair in rows if pair[0].entry.subject not in lacking]
     if (count := len(have) - len(lacking)) < 2:
         hint = " Conditions are compared within subjects, and groups between them."
@@ -216,7 +220,7 @@ def _choose_rows(
     if lacking:
         warn(f"Left out, for want of a condition: {listed(lacking, 20)}.")
     design = pd.DataFrame([row for _, row in rows], [one.entry.name for one, _ in rows])
-    for term in [*terms, Term("condition", question.conditions)]:
+    for term in [*terms, Predictor("condition", contrast.conditions)]:
         if term.levels:
             design[term.column] = pd.Categorical(design[term.column], term.levels)
     return [one for one, _ in rows], design
