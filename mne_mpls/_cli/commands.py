@@ -3,6 +3,8 @@
 Nothing slow is imported here, so that ``--help`` answers at once.
 """
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -124,6 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     os.environ["MPLBACKEND"] = "agg"  # for the workers too: no window is ever opened
     os.environ.setdefault("MNE_USE_NUMBA", "false")  # slow to load, and no gain here
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")  # after Ctrl-C
+    atexit.register(gc.freeze)  # spares a search for garbage among all the libraries
     if isinstance(sys.stdout, io.TextIOWrapper):  # names that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     # A cluster's scheduler ends a job as Ctrl-C does.

@@ -163,7 +163,9 @@ def _read_heads(
         else OwnHead(str(key), given[key])
         for key in keys
     }
-    chosen = choose_sources(list(heads.values()), folder)[0]
+    chosen: OwnHead | str = "surface"
+    if any(heads.values()):
+        chosen = choose_sources(list(heads.values()), folder)[0]
     template = partial(make_template_forward, kind=str(chosen))
 
     @cache

@@ -1,7 +1,8 @@
 """Maps as NIfTI images in MNI space."""
 
-import gzip
+import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import nibabel as nib
 import numpy as np
@@ -14,6 +15,7 @@ from .._utils.spacing import grid_spacing
 SHAPE = (91, 109, 91)
 AFFINE = np.array([[-2.0, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1]])
 _NEIGHBOURS = 4
+_GZIP = 16 + zlib.MAX_WBITS  # zlib's code for a gzip header, which then has no time
 _BETWEEN = 0.999  # keeps a voxel that only one source reaches from tying with it
 
 
@@ -28,18 +30,25 @@ class Voxels:
 
     def fill(self, values: np.ndarray, blend: bool = True) -> np.ndarray:
         """Return an image of one value a source, blended or each voxel's nearest."""
-        image, near = np.zeros(SHAPE, np.float32), values[self.sources]
-        between = (near * self.weights).sum(1) if blend else near[:, 0]
-        image.flat[self.index] = _BETWEEN * between
+        image, near = np.zeros(np.prod(SHAPE), np.float32), values[self.sources]
+        between = np.einsum("vn,vn->v", near, self.weights) if blend else near[:, 0]
+        image[self.index] = _BETWEEN * between
         # A voxel has the very value of its largest source, so peaks keep their height.
         order = np.argsort(np.abs(values))
         order = order[self.homes[order] >= 0]
-        image.flat[self.homes[order]] = values[order]
-        return image
+        image[self.homes[order]] = values[order]
+        return image.reshape(SHAPE)
 
 
 def find_voxels(points: np.ndarray) -> Voxels:
     """Weigh the sources (MNI, mm) within a spacing of each voxel by nearness."""
+    # To the digits of the table of places, a run's maps and its report have the same.
+    return _find_voxels(tuple(f"{value:.6g}" for value in points.ravel().tolist()))
+
+
+@lru_cache(maxsize=1)
+def _find_voxels(coordinates: tuple[str, ...]) -> Voxels:
+    points = np.array(coordinates, float).reshape(-1, 3)
     steps = nib.affines.apply_affine(np.linalg.inv(AFFINE), points).round().astype(int)
     homes = np.ravel_multi_index(tuple(steps.T), SHAPE, mode="clip")
     reach = float(np.clip(grid_spacing(points, neighbour=4), 4, 12))
@@ -56,7 +65,7 @@ def find_voxels(points: np.ndarray) -> Voxels:
     weights /= weights.sum(axis=1, keepdims=True)
     homes[((steps < 0) | (steps >= SHAPE)).any(axis=1)] = -1
     sources = np.where(weights > 0, sources, 0)
-    return Voxels(index, sources, weights.astype(np.float32), homes)
+    return Voxels(index, sources, weights, homes)
 
 
 def to_nifti(image: np.ndarray, unit: str) -> bytes:
@@ -66,4 +75,6 @@ def to_nifti(image: np.ndarray, unit: str) -> bytes:
     nifti.set_qform(AFFINE, "mni")
     nifti.header.set_xyzt_units("mm")
     nifti.header["descrip"] = f"mne-mpls, {unit}"
-    return gzip.compress(nifti.to_bytes(), compresslevel=1, mtime=0)
+    # Only the runs of zeros repeat, so the search for anything else is spared.
+    packer = zlib.compressobj(1, wbits=_GZIP, strategy=zlib.Z_RLE)
+    return packer.compress(nifti.to_bytes()) + packer.flush()

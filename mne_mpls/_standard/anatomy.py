@@ -107,5 +107,5 @@ def t1_image() -> np.ndarray:
     image = nib.load(package_file("nilearn", name))
     to_voxels = np.linalg.inv(image.affine) @ MRI_AFFINE
     # Every voxel's centre is that of a 1 mm voxel, so nothing is interpolated.
-    t1 = affine_transform(image.get_fdata(), to_voxels, 0, MRI_SHAPE, order=0)
+    t1 = affine_transform(image.dataobj, to_voxels, 0, MRI_SHAPE, float, order=0)
     return (255 * t1.clip(0) / t1.max()).astype(np.uint8)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+import mne
 import numpy as np
 
 from .._inverse.eloreta import ELORETA, eloreta_of_band
@@ -33,6 +34,7 @@ from .opening import State, read_states, share_channels
 from .sensors import HIGHEST, add_spectra, describe_sensors
 
 BY_SUBJECT = True  # with one model, a subject's recordings are comparable
+_LOADED = 2**22  # values of a recording, up to which it is read once and kept
 _STEPS = (
     "One model was learned for each classical band, and for each narrow rhythm with a "
     "topography of its own; a band's map was the sum over its frequencies.",
@@ -199,6 +201,10 @@ def _describe(options: RestOptions) -> list[str]:
 def _open(result: Mapped, options: RestOptions) -> list[State]:
     with noting() as texts:
         states = read_states(result.entry, options)
+        # The analysis goes through the samples several times.
+        for raw in (one.data for one in states if isinstance(one.data, mne.io.BaseRaw)):
+            if raw.n_times * len(raw.ch_names) * len(states) <= _LOADED:
+                raw.load_data()
     result.record.warnings += texts
     return states
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ _GHOST_MM = 30.0  # a peak with no source this near is a ghost
 _LEVEL = 0.9
 _LEAST_CHANCE = 0.02  # of a region that is listed
 _RADII = np.arange(1.0, 201.0)
+_STEP_MM = 0.2  # of the distances that chances are tabulated at, to within 1e-4
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,13 @@ class Belief:
     points: np.ndarray  # (candidates, 3): mm, in the head frame
     presence: np.ndarray  # (slots, candidates): the chance of a source there
 
-    def within(self, point: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """Return the chance that some source lies within each radius of a point."""
-        distances = np.linalg.norm(self.points - point, axis=1)
-        slots = self.presence @ _inside(distances[:, None], radii)
+    def within(self, point: np.ndarray) -> np.ndarray:
+        """Return the chance that some source lies within each of the radii."""
+        table, distances = _inside(), np.linalg.norm(self.points - point, axis=1)
+        steps = (distances / _STEP_MM).clip(max=len(table) - 2)
+        rows = steps.astype(int)
+        beyond = self.presence * (steps - rows)  # which interpolates between rows
+        slots = (self.presence - beyond) @ table[rows] + beyond @ table[rows + 1]
         return 1 - (1 - slots.clip(max=1)).prod(axis=0)
 
     def nearest(
@@ -89,7 +94,7 @@ class Certainty:
             if belief.presence.any():
                 peak = replace(peak, frequency=rhythm.frequency, rise=rhythm.rise)
         point = 1000 * self.sources.head[self.rows[peak.index]]
-        chance = belief.within(point, _RADII)
+        chance = belief.within(point)
         return replace(
             peak,
             radius=round(float(np.interp(_LEVEL, chance, _RADII)), 1),
@@ -141,8 +146,13 @@ def make_certainty(
     return Certainty(sources, tuple(beliefs), rows, snapshot, subjects_dir)
 
 
-def _inside(distance: np.ndarray, radius: np.ndarray) -> np.ndarray:
-    """Return the chance that the head's error moves a distant source into a ball."""
-    d, r = distance.clip(1e-3) / _HEAD_ERROR_MM, radius / _HEAD_ERROR_MM
+@cache
+def _inside() -> np.ndarray:
+    """Return the chance that the head's error moves a distant source into a ball.
+
+    There is a row for each distance, and a column for each radius.
+    """
+    distances = np.arange(0, _RADII[-1] + 8 * _HEAD_ERROR_MM, _STEP_MM)[:, None]
+    d, r = distances.clip(1e-3) / _HEAD_ERROR_MM, _RADII / _HEAD_ERROR_MM
     rim = np.exp(-((r - d) ** 2) / 2) - np.exp(-((r + d) ** 2) / 2)
     return ndtr(r - d) - ndtr(-r - d) - rim / (d * np.sqrt(2 * np.pi))

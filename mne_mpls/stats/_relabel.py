@@ -48,7 +48,7 @@ class Relabellings:
 
     def batches(self, size: int) -> Iterator[Batch]:
         """Yield them some at a time. The labels as observed are always among them."""
-        each, n = self._all() if self.is_exact else self._drawn(), len(self.kinds)
+        each, n = self._all() if self.is_exact else self._drawn(size), len(self.kinds)
         while len(batch := np.array(list(islice(each, size)))):
             if self.flips:
                 yield np.broadcast_to(np.arange(n), batch.shape), batch
@@ -65,11 +65,15 @@ class Relabellings:
         splits = _splits(tuple(range(n)), np.bincount(self.kinds).tolist())
         return (places[np.argsort(subjects)] for subjects in splits)
 
-    def _drawn(self) -> Iterator[np.ndarray]:
+    def _drawn(self, size: int) -> Iterator[np.ndarray]:
         n, rng = len(self.kinds), np.random.default_rng(self.seed)
         yield np.ones(n, int) if self.flips else np.arange(n)
-        for _ in range(self.most - 1):
-            yield 2 * rng.integers(2, size=n) - 1 if self.flips else rng.permutation(n)
+        for start in range(1, self.most, size):
+            shape = min(size, self.most - start), n
+            if self.flips:
+                yield from 2 * rng.integers(2, size=shape) - 1
+            else:
+                yield from rng.permuted(np.broadcast_to(np.arange(n), shape), axis=1)
 
 
 def _splits(subjects: tuple[int, ...], sizes: list[int]) -> Iterator[tuple[int, ...]]:
