@@ -1,4 +1,4 @@
-"""Each subject's prepared forward model, and running a step on all subjects."""
+"""Each subject's prepared forward model, which goes to the workers with them."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from mne.utils import use_log_level
 from .._files.pooling import share_channels
 from .._inverse.operator import InverseMPLS, prepare
 from .._inverse.options import Options
-from .._inverse.parallel import progress, run
+from .._inverse.parallel import progress
 from .._inverse.prepared import PreparedForward
 from .._sensors.names import has_position
 from .._sources.sources import Sources
@@ -26,7 +26,8 @@ from .._template.morph import template_sources
 from .._utils.checks import check_option
 from .._utils.warnings import collect_warnings
 from .heads import OwnHead, choose_sources
-from .outcomes import Outcome, attempt
+from .outcomes import Outcome
+from .runner import attempt, run_subjects
 
 _Maker: TypeAlias = Callable[[mne.Info], mne.Forward]
 _Own: TypeAlias = Mapping[Any, mne.Forward | str | PathLike | _Maker | None]
@@ -107,7 +108,7 @@ class Caps:
 
         # A batch holds its models, so it is as small as the caps are many.
         total, batch = len(keys), min(batch, len(keys) // max(len(groups), 1))
-        results = run(_work, (step,), items(), total=total, batch=batch, n_jobs=n_jobs)
+        results = run_subjects(step, items(), total, n_jobs, batch)
         results = progress(results, total, message, None) if keys else results
         done = dict(zip(keys, list(results), strict=True))
         return {
@@ -208,9 +209,3 @@ def describe_cap(info: mne.Info) -> tuple:
     position = info["dev_head_t"] if has_meg else None
     helmet = position and position["trans"].tobytes()
     return read_fiducials(info["dig"]).tobytes(), helmet, is_child(info), *channels
-
-
-def _work(step: Callable, items: list) -> list[Outcome]:
-    return [
-        item if isinstance(item, Outcome) else attempt(step, *item) for item in items
-    ]

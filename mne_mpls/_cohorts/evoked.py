@@ -20,7 +20,6 @@ from .._inverse.options import (
     ModelKeywords,
     Options,
     PickOri,
-    Verbose,
     read_options,
     takes_model_options,
 )
@@ -36,9 +35,11 @@ from .._sources.registry import remember
 from .._sources.sources import Estimate
 from .._summaries.fit import give_warnings
 from .._utils.checks import check_memory, check_type
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .caps import Caps, Heads, with_same_channels
-from .outcomes import Cohort, attempt, by_key, conclude, successes
+from .outcomes import Cohort, by_key, conclude, successes
+from .runner import attempt
 
 _Condition: TypeAlias = mne.Evoked | str | PathLike
 _Entry: TypeAlias = _Condition | Sequence[_Condition]

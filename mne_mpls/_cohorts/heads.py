@@ -1,10 +1,9 @@
 """One set of sources for subjects who each have a head of their own."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
 
 import mne
 
@@ -15,11 +14,8 @@ from .._sources.sources import Sources, read_sources
 from .._standard.anatomy import SUBJECT
 from .._template.morph import morph_forward, template_sources
 from .._utils.checks import check_type
-from .._utils.texts import explain
-from .._utils.warnings import collect_warnings, warn
-
-_T = TypeVar("_T")
-_Found = TypeVar("_Found")
+from .._utils.warnings import collect_warnings
+from .runner import try_each
 
 
 class UnregisteredError(ValueError):
@@ -105,21 +101,3 @@ def choose_sources(
 
     try_each(((str(head), head) for head in own), bring)
     return kind or own[0], mris
-
-
-def try_each(
-    named: Iterable[tuple[str, _T]], step: Callable[[_T], _Found]
-) -> list[_Found]:
-    """Return each subject's result, or raise one error that names all who failed."""
-    found, faults = [], []
-    for name, one in named:
-        with collect_warnings() as caught:
-            try:
-                found.append(step(one))
-            except (ValueError, OSError) as error:
-                faults.append(f"Subject {name}: {explain(error)}")
-        for text in caught:
-            warn(f"Subject {name}: {text}")
-    if faults:
-        raise ValueError(" ".join(faults))
-    return found

@@ -1,6 +1,6 @@
 """What became of each subject. One who fails does not stop the others."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Generic, TypeVar
@@ -11,7 +11,7 @@ from mne.utils import use_log_level
 from .._sources.registry import recall, remember
 from .._sources.sources import Estimate
 from .._utils.checks import check_type
-from .._utils.warnings import collect_warnings, warn
+from .._utils.warnings import warn
 
 _Maps = TypeVar("_Maps", covariant=True)
 
@@ -58,7 +58,8 @@ class Outcome(_Portable):
     """The value or the error that one step gave for one subject."""
 
     value: Any = None
-    error: str | None = None
+    error: str | None = None  # with its class, as ``Cohort.errors`` has it
+    reason: str = ""  # the same, as a study words it
     warnings: tuple[str, ...] = ()
 
 
@@ -83,16 +84,6 @@ def by_key(recordings: Any, name: str) -> dict[Any, Any]:
     if len(named) < len(recordings):
         raise ValueError(f"{name} lists the same file more than once.")
     return named
-
-
-def attempt(function: Callable, *arguments: Any) -> Outcome:
-    """Catch errors and warnings, which would otherwise stop the rest or be lost."""
-    with collect_warnings() as caught:
-        try:
-            value = function(*arguments)
-        except Exception as error:
-            return Outcome(error=f"{type(error).__name__}: {error}")
-    return Outcome(value, warnings=tuple(caught))
 
 
 def successes(outcomes: dict[Any, Outcome]) -> dict[Any, Any]:

@@ -12,7 +12,6 @@ from mne.utils import logger, use_log_level
 from .._files.opening import open_ongoing
 from .._inverse.options import (
     ModelKeywords,
-    Verbose,
     read_options,
     takes_model_options,
 )
@@ -32,6 +31,7 @@ from .._sensors.recording import good_spans
 from .._sources.provenance import Acquisition, Provenance
 from .._sources.registry import recall, remember
 from .._utils.checks import check_option
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .._utils.warnings import collect_warnings
 from .caps import Caps, Heads, with_same_channels

@@ -18,6 +18,7 @@ from .._sensors.recording import (
 from .._sources.estimates import Stc
 from .._summaries.fit import give_warnings
 from .._utils.checks import check_count, check_type
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .inversion import set_up
 from .linear import learn_from_epochs, learn_from_raw
@@ -27,7 +28,6 @@ from .options import (
     Label,
     ModelKeywords,
     PickOri,
-    Verbose,
     read_options,
     takes_model_options,
 )

@@ -11,6 +11,7 @@ from .._sources.estimates import Stc
 from .._sources.sources import Estimate
 from .._summaries.certainty import make_certainty
 from .._summaries.fit import FitMPLS, make_fit
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .evoked_window import check_conditions, read_window
 from .operator import InverseMPLS, prepare
@@ -19,7 +20,6 @@ from .options import (
     Label,
     ModelKeywords,
     PickOri,
-    Verbose,
     read_options,
     takes_model_options,
 )

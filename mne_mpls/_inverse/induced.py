@@ -19,6 +19,7 @@ from .._sensors.recording import broken_epochs, each_epoch
 from .._summaries.fit import give_warnings
 from .._summaries.units import with_unit
 from .._utils.checks import check_array, check_memory, check_type
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .inversion import set_up
 from .operator import InverseMPLS, prepare
@@ -26,7 +27,6 @@ from .options import (
     Keywords,
     ModelKeywords,
     Options,
-    Verbose,
     read_options,
     takes_model_options,
 )

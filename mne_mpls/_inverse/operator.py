@@ -9,8 +9,9 @@ from .._models.table import USUAL_DEPTH
 from .._sensors.whitening import Rank
 from .._sources.sources import ForwardLike, as_forward
 from .._utils.checks import check_type
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
-from .options import Depth, Options, Verbose
+from .options import Depth, Options
 from .prepared import PreparedForward
 
 

@@ -6,9 +6,7 @@ The model's are declared once, in ``ModelKeywords``, with the defaults of ``DEFA
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import wraps
-from inspect import Parameter, signature
-from typing import Any, Literal, ParamSpec, TypeAlias, TypedDict, TypeVar
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 import mne
 
@@ -17,13 +15,12 @@ from .._models.table import METHODS
 from .._sensors.whitening import Rank
 from .._sources.sources import Estimate, check_estimate
 from .._utils.checks import check_option
+from .._utils.options import Verbose, spell_out
 
 Depth = float | Literal["auto"] | None
 PickOri = Literal[None, "normal", "vector"]
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
-Verbose = bool | str | int | None
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
+_Function = TypeVar("_Function", bound=Callable)
 
 
 class ModelKeywords(TypedDict, total=False):
@@ -83,29 +80,7 @@ def read_options(
     return Options(Settings(**values), estimate, **others)
 
 
-def takes_model_options(
-    function: Callable[_Arguments, _Returned],
-) -> Callable[_Arguments, _Returned]:
-    """Spell out ``**keywords`` in a signature, before ``verbose``.
-
-    An unknown keyword, such as one of MNE's, is answered with those that exist.
-    """
-    *own, verbose, _ = signature(function).parameters.values()
-    shared = [
-        Parameter(name, Parameter.KEYWORD_ONLY, default=_USUAL[name], annotation=kind)
-        for name, kind in ModelKeywords.__annotations__.items()
-    ]
-    spelled = signature(function).replace(parameters=[*own, *shared, verbose])
-    known = spelled.parameters
-
-    @wraps(function)
-    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Returned:
-        if unknown := [name for name in kwargs if name not in known]:
-            names = [name for name, p in known.items() if p.default is not p.empty]
-            raise TypeError(f"Unknown option {unknown[0]!r}. Use: {', '.join(names)}.")
-        return function(*args, **kwargs)
-
-    checked.__signature__ = spelled  # type: ignore[attr-defined]
-    checked.__annotations__ = {name: one.annotation for name, one in known.items()}
-    checked.__annotations__["return"] = spelled.return_annotation
-    return checked
+def takes_model_options(function: _Function) -> _Function:
+    """Spell out ``**keywords`` in an entry point's signature."""
+    kinds = ModelKeywords.__annotations__
+    return spell_out(function, [(name, kinds[name], _USUAL[name]) for name in kinds])

@@ -1,12 +1,17 @@
 """Run jobs on joblib, with MNE's progress bar."""
 
-from collections.abc import Callable, Iterable, Iterator
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from math import ceil
 from numbers import Integral
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from mne.utils import ProgressBar
 
 from .._utils.verbosity import use_verbose
@@ -29,23 +34,36 @@ def run(
     total: int,
     batch: int,
     n_jobs: int | None,
-) -> Iterator:
+    ahead: int = 2,
+) -> Generator:
     """Yield the results of ``function(*shared, some_items)``, one an item, in order.
 
     Items go out in batches, which share the function's set-up, and joblib is called for
-    a few batches at a time, so that memory does not grow with their number. One call
-    with ``return_as="generator"`` would not do: it runs ahead of a slow consumer
-    without limit, whatever ``pre_dispatch`` is, reads the items in another thread, and
-    keeps a temporary file of every large array until it ends.
+    ``ahead`` batches a worker at a time, so that memory does not grow with their
+    number. One call for all would not do: it runs ahead of a slow consumer without
+    limit, whatever ``pre_dispatch`` is, reads the items in another thread, and keeps a
+    temporary file of every large array until it ends.
     """
     items, workers = iter(items), effective_n_jobs(n_jobs)
     count = workers * ceil(total / (workers * max(batch, 1)))  # as many for each worker
     size = ceil(total / count) if total else 1
     batches = iter(lambda: list(islice(items, size)), [])
     tasks = (delayed(function)(*shared, some) for some in batches)
-    parallel = Parallel(n_jobs)
-    while few := list(islice(tasks, 1 if workers == 1 else 2 * workers)):
-        yield from chain.from_iterable(parallel(few))
+    streams = workers > 1 and get_active_backend()[0].supports_return_generator
+    parallel = Parallel(n_jobs, return_as="generator" if streams else "list")
+    while few := list(islice(tasks, 1 if workers == 1 else ahead * workers)):
+        if not streams:
+            yield from chain.from_iterable(parallel(few))
+            continue
+        with _ignoring_interrupts():  # workers that start so end without a traceback
+            results = parallel(few)
+        try:
+            yield from chain.from_iterable(results)
+        except GeneratorExit:
+            with warnings.catch_warnings():  # of the jobs that Ctrl-C ends
+                warnings.filterwarnings("ignore", module="joblib")
+                results.close()
+            raise
 
 
 def progress(results: Iterable, total: int, message: str, verbose: Any) -> Iterator:
@@ -53,3 +71,17 @@ def progress(results: Iterable, total: int, message: str, verbose: Any) -> Itera
     with use_verbose(verbose):
         bar = ProgressBar(results, max_value=total, mesg=message)
     return iter(bar)
+
+
+@contextmanager
+def _ignoring_interrupts() -> Iterator[None]:
+    """Ignore Ctrl-C for a moment, where that can be done."""
+    handler = signal.getsignal(signal.SIGINT)
+    is_able = threading.current_thread() is threading.main_thread()
+    if is_able := is_able and handler is not None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        if is_able:
+            signal.signal(signal.SIGINT, handler)

@@ -8,11 +8,11 @@ import mne
 
 from .._sensors.bands import check_bands
 from .._utils.checks import check_option
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .operator import InverseMPLS
 from .options import (
     ModelKeywords,
-    Verbose,
     read_options,
     takes_model_options,
 )

@@ -24,6 +24,7 @@ from .._sources.sources import Sources
 from .._summaries.fit import give_warnings
 from .._summaries.peaks import Peak
 from .._utils.checks import check_memory, check_type
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .inversion import Inversion, set_up
 from .linear import LinearInverse, learn_from_epochs, learn_from_raw
@@ -31,7 +32,6 @@ from .operator import InverseMPLS, prepare
 from .options import (
     ModelKeywords,
     Options,
-    Verbose,
     read_options,
     takes_model_options,
 )

@@ -11,11 +11,11 @@ from .._sensors.cross_spectra import Bins, open_recordings
 from .._sources.estimates import ScalarStc
 from .._summaries.units import with_unit
 from .._utils.checks import check_array, check_option
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .operator import InverseMPLS
 from .options import (
     ModelKeywords,
-    Verbose,
     read_options,
     takes_model_options,
 )

@@ -16,6 +16,7 @@ from .._summaries.maxima import local_maxima
 from .._summaries.peaks import Peak, find_peaks
 from .._summaries.units import with_unit
 from .._utils.checks import check_count, check_memory, check_number, check_type
+from .._utils.options import Verbose
 from .._utils.spacing import grid_spacing
 from .._utils.verbosity import use_verbose
 from .inversion import Inversion, set_up
@@ -23,7 +24,6 @@ from .operator import InverseMPLS, prepare
 from .options import (
     ModelKeywords,
     PickOri,
-    Verbose,
     read_options,
     takes_model_options,
 )

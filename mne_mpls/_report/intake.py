@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._results.group_records import GroupRecord
-from .._results.records import RecordingRecord
-from .._results.usage import Usage
+from .._results.records import RecordingRecord, Usage
 from .._sensors.names import listed
 from .wording import name_level, name_map
 

@@ -4,6 +4,7 @@ An analysis itself is the module that its ``command`` names: see ``mapping.Analy
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from .._utils.options import option
 from .options import StudyOptions
@@ -133,3 +134,14 @@ class InducedOptions(_EventOptions):
     def unit(self) -> str:
         """What the maps measure."""
         return "dB"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(ErpOptions, RestOptions):
+    """The options of a check: those of every analysis, so that any can be tried."""
+
+    analysis: Literal["erp", "rest", "induced"] | None = option(
+        None,
+        "The command to check for. By default the other options tell, or else the "
+        "files do.",
+    )

@@ -1,26 +1,27 @@
 """Map the recordings that are not yet done, and store each as it comes."""
 
 import hashlib
-import signal
-import threading
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from functools import cache
+from collections.abc import Sequence
+from contextlib import closing
+from functools import cache, partial
 from pathlib import Path
 
-from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from .. import __version__
+from .._cohorts.outcomes import Outcome, successes
+from .._cohorts.runner import attempt, run_subjects
 from .._results.folder import Folder
 from .._results.layout import FORMAT_VERSION, MAPS, to_json
 from .._results.ledger import digest_of
 from .._sources.atlas_files import files_of
 from .._standard.anatomy import SUBJECT
+from .._utils.verbosity import use_verbose
+from .._utils.warnings import noting
 from .entry import Entry
-from .mapping import Mapped, analysis_of, map_entries
+from .head import get_head
+from .mapping import Mapped, analysis_of
 from .options import StudyOptions
 
 
@@ -51,24 +52,22 @@ def map_all(
         tqdm.write(f"Continuing: {count} of {len(entries)} recordings are done.")
 
     errors, is_one = {}, len(due) < 2
-    parallel = Parallel(1 if is_one else n_jobs, return_as="generator_unordered")
-    with _ignoring_interrupts():  # so workers end without a traceback each
-        finished = parallel(delayed(map_entries)(b, options, stamp) for b in due)
+    step, items = partial(_map_together, options, stamp), [(batch,) for batch in due]
+    finished = run_subjects(step, items, len(due), 1 if is_one else n_jobs, 1, True)
     shown = dict(unit="file", leave=False, disable=is_one or not is_shown)
     with (
-        warnings.catch_warnings(),
         closing(finished),
         tqdm(desc="Recordings", total=len(entries), initial=count, **shown) as bar,
     ):
-        warnings.filterwarnings("ignore", module="joblib")  # of jobs that Ctrl-C ends
-        for results in finished:
-            for result in results:
-                if result.error is None:
-                    _store(result, prints[result.entry], folder)
+        for batch, outcome in zip(due, finished, strict=True):
+            for entry in batch:
+                own = outcome if outcome.error else outcome.value[entry]
+                if own.error is None:
+                    _store(own.value, prints[entry], folder)
                 else:
-                    errors[result.entry] = result.error
-                    folder.discard(result.entry.folder)
-            bar.update(len(results))
+                    errors[entry] = own.reason
+                    folder.discard(entry.folder)
+            bar.update(len(batch))
     return {entry: errors[entry] for entry in entries if entry in errors}
 
 
@@ -82,18 +81,36 @@ def stamp_models(options: StudyOptions) -> str:
     return " ".join(map(_digest, named))
 
 
-@contextmanager
-def _ignoring_interrupts() -> Iterator[None]:
-    """Ignore Ctrl-C for a moment, where that can be done."""
-    handler = signal.getsignal(signal.SIGINT)
-    is_able = threading.current_thread() is threading.main_thread()
-    if is_able := is_able and handler is not None:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        if is_able:
-            signal.signal(signal.SIGINT, handler)
+def _map_together(
+    options: StudyOptions, stamp: str, entries: Sequence[Entry]
+) -> dict[Entry, Outcome]:
+    """Map a batch, in a worker. A faulty recording does not cost the others."""
+
+    def solve(some: Sequence[Entry]) -> dict[Entry, Outcome]:
+        found = attempt(_map, options, stamp, some)
+        return {e: found if found.error else Outcome(found.value[e]) for e in some}
+
+    together = solve(entries)
+    if len(entries) == 1 or successes(together):
+        return together
+    alone = {entry: solve([entry])[entry] for entry in entries}
+    usable = list(successes(alone))
+    if len(usable) == len(entries):
+        return together  # each is sound, but they do not go together
+    return alone if len(usable) < 2 else alone | solve(usable)
+
+
+def _map(
+    options: StudyOptions, stamp: str, entries: Sequence[Entry]
+) -> dict[Entry, Mapped]:
+    results = [Mapped(entry) for entry in entries]
+    with use_verbose("warning"):
+        head = get_head(options, stamp)
+        with noting() as texts:
+            analysis_of(options).map_batch(results, head.of(entries[0]))
+    for record in (result.record for result in results):
+        record.warnings += [text for text in texts if text not in record.warnings]
+    return dict(zip(entries, results, strict=True))
 
 
 def _store(result: Mapped, fingerprint: str, folder: Folder) -> None:

@@ -16,9 +16,8 @@ from .._files.options import ReadingOptions
 from .._files.reading import read_recording
 from .._files.selection import Tally
 from .._files.states import States
-from .._results.records import RecordingRecord
+from .._results.records import RecordingRecord, Usage
 from .._results.tsv import to_tsv
-from .._results.usage import Usage
 from .._sensors.channels import pick_channels
 from .._sensors.head_position import check_modelled_cap, check_same_position
 from .._sensors.names import listed
@@ -26,14 +25,13 @@ from .._sources.sources import read_sources
 from .._standard.anatomy import SUBJECT
 from .._template.age import OF_A_CHILD, is_child
 from .._utils.texts import explain
-from .._utils.warnings import collect_warnings, warn
+from .._utils.warnings import collect_warnings, noting, warn
 from . import analyses
-from .check_options import CheckOptions
+from .analyses import CheckOptions
 from .conditions import choose_conditions, count_conditions, cut_for
 from .design import DesignLike
 from .entry import Entry
 from .induced import span_of
-from .mapping import noting
 from .opening import count_states, open_states
 from .options import StudyOptions
 from .own_heads import settle_heads

@@ -13,13 +13,13 @@ from .._results.layout import GROUP, INPUTS, MAPS, Failure, Listed
 from .._results.results import Stored
 from .._sensors.names import listed
 from .._utils.texts import explain, one_line
-from .._utils.warnings import warn
+from .._utils.warnings import noting, warn
 from .check import inputs_table
 from .entry import Entry
 from .group.maps import analyse_group, analyse_trials
 from .group.variables import Variables
 from .head import Head
-from .mapping import analysis_of, noting
+from .mapping import analysis_of
 from .tables import recording_tables
 
 

@@ -12,7 +12,7 @@ from .._files.events import Cut
 from .._files.opening import tell_left_out
 from .._files.pooling import share_channels
 from .._files.selection import marker_key as key
-from .._results.usage import Usage
+from .._results.records import Usage
 from .._sensors.names import listed
 from .._utils.warnings import collect_warnings, warn
 from .analyses import ErpOptions

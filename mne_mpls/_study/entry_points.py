@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from .._utils.options import option
-from .analyses import ErpOptions, InducedOptions, RestOptions
-from .check_options import CheckOptions
-from .keywords import read_keywords, takes
-from .options import Inputs, PathLike, RunOptions, Verbose
+from .._utils.options import Verbose, option, read_keywords, takes
+from .analyses import CheckOptions, ErpOptions, InducedOptions, RestOptions
+from .options import Inputs, PathLike, RunOptions
 
 if TYPE_CHECKING:
     import pandas as pd

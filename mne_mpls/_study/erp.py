@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 import mne
 import numpy as np
 
+from .._files.pooling import share_channels
 from .._inverse.eloreta import eloreta_of_response
 from .._inverse.evoked import apply_inverse_mpls
 from .._inverse.operator import InverseMPLS, prepare
@@ -27,14 +28,12 @@ from .entry import Entry
 from .group.subjects import GroupValues, solve_responses
 from .head import Head
 from .mapping import Mapped
-from .opening import share_channels
 from .sensors import add_fitted, describe_sensors
 from .windows import (
     NO_COMPONENT,
     check_edge,
     check_times,
     check_windows,
-    share_components,
     windows_of,
 )
 
@@ -60,11 +59,6 @@ def check(options: ErpOptions) -> None:
     """Refuse options that no recording could be mapped with."""
     check_windows(options)
     check_times("`baseline`", options.baseline)
-
-
-def settle(entries: Sequence[Entry], options: ErpOptions) -> ErpOptions:
-    """Give all subjects of a design the same components."""
-    return share_components(entries, options)
 
 
 def group_values(

@@ -54,11 +54,6 @@ def check(options: InducedOptions) -> None:
         raise ValueError("`compare` has no eloreta for induced power. Use loreta.")
 
 
-def settle(entries: Sequence[Entry], options: InducedOptions) -> InducedOptions:
-    """Return the options, none of which depends on the data."""
-    return options
-
-
 def group_values(
     entries: Sequence[Entry], folder: Folder, head: Head[InducedOptions], n_jobs: int
 ) -> GroupValues:

@@ -3,9 +3,7 @@
 A worker returns files and writes none, so it may run on another machine.
 """
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
@@ -19,12 +17,11 @@ from .._sources.sources import Estimate
 from .._summaries.fit import FitMPLS
 from .._summaries.peaks import Peak, find_peaks
 from .._summaries.words import describe_fit
-from .._utils.texts import explain, one_line
-from .._utils.verbosity import use_verbose
+from .._utils.texts import explain
 from .._utils.warnings import collect_warnings, warn
 from .entry import Entry
 from .group.subjects import GroupValues
-from .head import Head, get_head
+from .head import Head
 from .options import StudyOptions
 
 
@@ -35,9 +32,6 @@ class Analysis(Protocol):
 
     def check(self, options: Any) -> None:
         """Refuse options that no recording could be mapped with."""
-
-    def settle(self, entries: Sequence[Entry], options: Any) -> Any:
-        """Return the options, with what all recordings together decide."""
 
     def map_batch(self, results: Sequence["Mapped"], head: Head[Any]) -> None:
         """Add the maps of recordings that are solved together."""
@@ -50,12 +44,11 @@ class Analysis(Protocol):
 
 @dataclass
 class Mapped:
-    """What came of a recording: its record and files, or the reason for none."""
+    """What came of a recording: its record and files."""
 
     entry: Entry
     record: RecordingRecord = field(init=False)
     files: Files = field(default_factory=dict)
-    error: str | None = None
     _stems: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -140,52 +133,3 @@ def _peaks_of(
 def analysis_of(options: StudyOptions) -> Analysis:
     """Return the module that does the analysis."""
     return cast(Analysis, import_module(f".{options.command}", __package__))
-
-
-def map_entries(
-    entries: Sequence[Entry], options: StudyOptions, stamp: str
-) -> list[Mapped]:
-    """Map a batch, in a worker. A faulty recording does not cost the others."""
-
-    def solve(some: Sequence[Entry]) -> list[Mapped]:
-        results = [Mapped(entry) for entry in some]
-        with use_verbose("warning"):
-            head = get_head(options, stamp)
-            with _attempt(results):
-                analysis_of(options).map_batch(results, head.of(some[0]))
-        return results
-
-    together = solve(entries)
-    if len(entries) == 1 or not together[0].error:
-        return together
-    alone = [solve([entry])[0] for entry in entries]
-    usable = [result.entry for result in alone if not result.error]
-    if len(usable) == len(entries):
-        return together  # each is sound, but they do not go together
-    if len(usable) < 2:
-        return alone
-    return [result for result in alone if result.error] + solve(usable)
-
-
-@contextmanager
-def noting() -> Iterator[list[str]]:
-    """Gather the warnings that concern a user."""
-    texts: list[str] = []
-    with collect_warnings() as caught, warnings.catch_warnings():
-        for category in (FutureWarning, DeprecationWarning):
-            warnings.simplefilter("ignore", category)
-        yield texts
-    texts += dict.fromkeys(map(one_line, caught))
-
-
-@contextmanager
-def _attempt(results: list[Mapped]) -> Iterator[None]:
-    """Give recordings the warnings and the error of a step, and go on."""
-    with noting() as texts:
-        try:
-            yield
-        except Exception as error:
-            for result in results:
-                result.error, result.files = explain(error), {}
-    for record in (result.record for result in results):
-        record.warnings += [text for text in texts if text not in record.warnings]

@@ -7,7 +7,6 @@ from typing import TypeAlias, TypeVar
 
 import mne
 
-from .._files import pooling
 from .._files.events import IN_BAD_SPAN
 from .._files.models import read_cov, read_forward
 from .._files.opening import tell_left_out
@@ -15,7 +14,7 @@ from .._files.record import NOT_CHOSEN, FileError
 from .._files.selection import ALL, Tally
 from .._files.selection import marker_key as key
 from .._files.states import States
-from .._results.usage import Usage
+from .._results.records import Usage
 from .._sensors.names import listed
 from .._utils.warnings import warn
 from .entry import Entry
@@ -106,11 +105,6 @@ def asked_of(options: StudyOptions, label: str) -> list[str]:
 def spelled(name: str, names: tuple[str, ...]) -> str | None:
     """Return a name as the design spells it, which is the same for every file."""
     return next((one for one in names if key(one) == key(name)), None)
-
-
-def share_channels(recordings: list[Data]) -> list[Data]:
-    """Return a subject's recordings with the channels that all of them have."""
-    return pooling.share_channels(recordings)
 
 
 def read_models(

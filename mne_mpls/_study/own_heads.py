@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from .._cohorts.heads import OwnHead, UnregisteredError, choose_sources, try_each
+from .._cohorts.heads import OwnHead, UnregisteredError, choose_sources
+from .._cohorts.runner import try_each
 from .._files.models import find_cov, find_forward, find_subjects_dir, read_cov
 from .._files.spreadsheet import key
 from .._sensors.names import listed

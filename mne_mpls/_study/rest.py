@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._files.pooling import share_channels
 from .._inverse.eloreta import ELORETA, eloreta_of_band
 from .._inverse.operator import InverseMPLS
 from .._inverse.power import compute_band_power_mpls
@@ -23,14 +24,14 @@ from .._sources.sources import Estimate
 from .._summaries.fit import FitMPLS
 from .._summaries.units import UNITS, with_unit
 from .._utils.texts import explain
-from .._utils.warnings import warn
+from .._utils.warnings import noting, warn
 from .analyses import RestOptions
 from .courses import Courses, add_table
 from .entry import Entry
 from .group.subjects import GroupValues, read_power
 from .head import Head
-from .mapping import Mapped, noting
-from .opening import State, read_states, share_channels
+from .mapping import Mapped
+from .opening import State, read_states
 from .sensors import HIGHEST, add_spectra, describe_sensors
 
 BY_SUBJECT = True  # with one model, a subject's recordings are comparable
@@ -74,11 +75,6 @@ def check(options: RestOptions) -> None:
         )
     if options.periodic and ELORETA in map(str.lower, options.compare):
         raise ValueError("With `periodic`, `compare` has no eloreta. Use loreta.")
-
-
-def settle(entries: Sequence[Entry], options: RestOptions) -> RestOptions:
-    """Return the options, none of which depends on the data."""
-    return options
 
 
 def group_values(

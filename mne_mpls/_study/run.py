@@ -22,23 +22,23 @@ from .._sources.atlas_files import as_files
 from .._sources.atlases import tell_empty
 from .._template.cache import cached
 from .._utils.checks import check_option
+from .._utils.options import Verbose, read_keywords
 from .._utils.verbosity import shows_progress, use_verbose
-from .._utils.warnings import warn
+from .._utils.warnings import noting, warn
+from .analyses import CheckOptions, ErpOptions
 from .batches import map_all, stamp_models
 from .check import check_table
-from .check_options import CheckOptions
 from .conclusion import conclude
 from .design import DesignLike
 from .entry import Entry
 from .group.variables import read_variables
-from .group_options import GroupOptions
 from .head import get_head
-from .keywords import read_keywords
-from .mapping import analysis_of, noting
+from .mapping import analysis_of
 from .memory import check_group_fits
-from .options import Inputs, PathLike, RunOptions, StudyOptions, Verbose
+from .options import GroupOptions, Inputs, PathLike, RunOptions, StudyOptions
 from .own_heads import settle_heads
 from .plan import plan_study
+from .windows import share_components
 
 _Options = TypeVar("_Options", bound=StudyOptions)
 _PACKAGES = ("mne-mpls", "mne", "numpy", "scipy", "nibabel", "nilearn")
@@ -61,7 +61,8 @@ def run_study(
             entries, options = settle_heads(plan_study(paths, design, options), options)
             _check_inputs(entries, Path(out))
             variables = read_variables(design, entries, options)
-            options = analysis_of(options).settle(entries, options)
+            if isinstance(options, ErpOptions):
+                options = share_components(entries, options)
             head = get_head(options, stamp_models(options))
             if design is not None:
                 check_group_fits(entries, options, len(head.sources))

@@ -8,7 +8,7 @@ import mne
 from .._files.channels import align_channels
 from .._files.record import Recording
 from .._files.selection import Tally
-from .._results.usage import Usage
+from .._results.records import Usage
 from .._sensors.montage import eeg_names, is_referential, read_montage, scalp_rows
 from .._sensors.names import has_position
 from .._template.electrodes import place_electrodes

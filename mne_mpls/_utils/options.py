@@ -10,13 +10,30 @@ Nothing slow is imported here or where options are declared, so that ``--help`` 
 at once.
 """
 
+import difflib
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import wraps
+from inspect import Parameter, get_annotations, getdoc, signature
 from numbers import Integral, Real
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    TypeAlias,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+)
+
+Verbose: TypeAlias = bool | str | int | None
+_Function = TypeVar("_Function", bound=Callable)
 
 
 @dataclass(frozen=True)
@@ -33,29 +50,104 @@ def option(default: Any, help: str, *flags: str, metavar: str | None = None) -> 
     return field(default=default, metadata=dict(option=Option(help, flags, metavar)))
 
 
-def coerce(name: str, value: Any, kind: Any) -> Any:
+def spell_out(function: _Function, added: Iterable[tuple[str, Any, Any]]) -> _Function:
+    """Put keywords, as (name, type, default), in the place of a signature's ``**``.
+
+    They come before ``verbose``. An unknown keyword, such as one of MNE's, is refused
+    with the names that exist.
+    """
+    plain = signature(function)
+    *own, verbose, _ = plain.parameters.values()
+    keywords = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for name, kind, default in added
+    ]
+    spelled = plain.replace(parameters=[*own, *keywords, verbose])
+    known = spelled.parameters
+
+    @wraps(function)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        if unknown := [name for name in kwargs if name not in known]:
+            names = [name for name, p in known.items() if p.default is not p.empty]
+            close = difflib.get_close_matches(unknown[0], names, 1)
+            hint = f" Did you mean `{close[0]}`?" if close else ""
+            raise TypeError(
+                f"Unknown option {unknown[0]!r}.{hint} Use: {', '.join(names)}."
+            )
+        return function(*args, **kwargs)
+
+    checked.__signature__ = spelled  # type: ignore[attr-defined]
+    checked.__annotations__ = {name: one.annotation for name, one in known.items()}
+    checked.__annotations__["return"] = spelled.return_annotation
+    return cast(_Function, checked)
+
+
+def takes(*classes: type) -> Callable[[_Function], _Function]:
+    """Spell out ``**options`` in a signature, and at ``{options}`` in a docstring.
+
+    The command reads its flags from that signature.
+    """
+    added, lines = [], []
+    for one in _declared(classes):
+        told = one.metadata["option"]
+        added.append((one.name, Annotated[one.type, told], one.default))
+        text = textwrap.indent(textwrap.fill(told.help), "    ")
+        lines.append(f"{one.name} : {_describe(one.type)}\n{text}")
+
+    def decorate(function: _Function) -> _Function:
+        text = getdoc(function) or ""
+        function.__doc__ = text.replace("{options}", "\n".join(lines))
+        return spell_out(function, added)
+
+    return decorate
+
+
+def read_keywords(given: Mapping[str, Any], *classes: type) -> list[Any]:
+    """Return an instance of each class, from the keywords that a user gave."""
+    known = {one.name: one.type for one in _declared(classes)}
+    values = {name: _read(name, value, known[name]) for name, value in given.items()}
+    return [
+        kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
+        for kind in classes
+    ]
+
+
+def _declared(classes: tuple[type, ...]) -> list[Any]:
+    """Return the fields, an analysis's own before those that it inherits."""
+    ranked = [
+        {name: None for base in kind.__mro__ for name in get_annotations(base)}
+        for kind in classes
+    ]
+    return [
+        one
+        for kind, order in zip(classes, ranked, strict=True)
+        for one in sorted(fields(kind), key=lambda f: list(order).index(f.name))
+    ]
+
+
+def _read(name: str, value: Any, kind: Any) -> Any:
     """Return a Python user's value as the option's type, or say what is wrong."""
     try:
         return _coerce(value, kind)
     except TypeError:
-        raise TypeError(f"`{name}` must be {describe(kind)}, got {value!r}.") from None
+        raise TypeError(f"`{name}` must be {_describe(kind)}, got {value!r}.") from None
     except FileNotFoundError:
         raise FileNotFoundError(f"`{name}` {value} does not exist.") from None
 
 
-def describe(kind: Any) -> str:
+def _describe(kind: Any) -> str:
     """Return a type in numpydoc's words."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin is Literal:
         return " | ".join(map(repr, parts))
     if origin in (Union, UnionType):
-        return " | ".join(map(describe, parts))
+        return " | ".join(map(_describe, parts))
     if origin is not tuple:
         return {NoneType: "None", Path: "path-like"}.get(kind, kind.__name__)
     if parts[-1] is not ...:
-        return f"({', '.join(map(describe, parts))})"
+        return f"({', '.join(map(_describe, parts))})"
     is_named = get_args(parts[0])[:2] == (str, float)
-    return "dict | " * is_named + f"list of {describe(parts[0])}"
+    return "dict | " * is_named + f"list of {_describe(parts[0])}"
 
 
 def _coerce(value: Any, kind: Any) -> Any:

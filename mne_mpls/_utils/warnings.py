@@ -13,6 +13,8 @@ from typing import Any
 
 import mne
 
+from .texts import one_line
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -57,6 +59,17 @@ def collect_warnings() -> Iterator[list[str]]:
             yield collected
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """Gather the warnings that concern a user."""
+    texts: list[str] = []
+    with collect_warnings() as caught, warnings.catch_warnings():
+        for category in (FutureWarning, DeprecationWarning):
+            warnings.simplefilter("ignore", category)
+        yield texts
+    texts += dict.fromkeys(map(one_line, caught))
 
 
 def warn(text: str, category: type[Warning] = RuntimeWarning) -> None:

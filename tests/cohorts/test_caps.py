@@ -8,7 +8,7 @@ import pytest
 from recordings import CENTER, assert_same, oscillations, simulate
 
 from mne_mpls import compute_cohort_evoked_mpls, compute_cohort_power_mpls
-from mne_mpls._cohorts import caps
+from mne_mpls._cohorts import runner
 
 THETA = {"theta": (4, 8)}
 DROPPED = ["Fz", "Cz", "Pz", "F3", "F4", "C3", "C4", "P3", "P4"]
@@ -69,12 +69,12 @@ def test_workers_are_handed_whole_paths(volume, tmp_path, monkeypatch):
     (tmp_path / "data").mkdir()
     raw.save(tmp_path / "data" / "one_raw.fif")
     monkeypatch.chdir(tmp_path / "data")
-    work = caps._work
+    work = runner._work
 
     def elsewhere(*arguments):
         with contextlib.chdir(tmp_path):
             return work(*arguments)
 
-    monkeypatch.setattr(caps, "_work", elsewhere)
+    monkeypatch.setattr(runner, "_work", elsewhere)
     cohort = compute_cohort_power_mpls(["one_raw.fif"], volume, THETA, "ridge")
     assert list(cohort.maps) == ["one_raw.fif"]

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from scipy.signal import resample_poly
 
 from ..._sensors.names import listed, read_labels
 from ..._sensors.recording import read
@@ -135,6 +134,8 @@ def _add_resampled(
     raw: mne.io.BaseRaw, rate: int, other: mne.io.BaseRaw, other_rate: int
 ) -> mne.io.BaseRaw:
     """Add channels that have ``other_rate`` samples for every ``rate`` of the rest."""
+    from scipy.signal import resample_poly  # slow to import, and seldom needed
+
     up, down = (one // gcd(rate, other_rate) for one in (rate, other_rate))
     names, sfreq = raw.ch_names + other.ch_names, raw.info["sfreq"]
     types = raw.get_channel_types() + other.get_channel_types()

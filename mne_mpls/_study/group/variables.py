@@ -26,7 +26,7 @@ from ..design import (
     read_values,
 )
 from ..entry import Entry
-from ..group_options import GroupOptions
+from ..options import GroupOptions
 from .trial_design import TrialDesign, read_trial_design
 
 
