@@ -1,7 +1,7 @@
 """Evoked responses of many subjects, who share evidence about where sources lie."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -29,6 +29,7 @@ from .._models.currents import Currents, cut
 from .._models.settings import Settings
 from .._models.sharing import cast_vote, pool_variances, pool_votes, solve_shared
 from .._sensors.baseline import find_baseline, find_window
+from .._sources.estimate_format import EstimateFormat
 from .._sources.estimates import Stc
 from .._sources.provenance import Acquisition, Provenance, Vectors, digest
 from .._sources.registry import remember
@@ -38,7 +39,7 @@ from .._utils.checks import check_memory, check_type
 from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from .caps import Caps, Heads, with_same_channels
-from .outcomes import Cohort, by_key, conclude, successes
+from .outcomes import Cohort, Outcome, by_key, conclude, successes
 from .runner import attempt
 
 _Condition: TypeAlias = mne.Evoked | str | PathLike
@@ -61,14 +62,15 @@ class _Subject:
 
 
 @dataclass(frozen=True)
-class _Request:
+class CohortRequest:
     """What all subjects are solved with."""
 
     options: Options
     tmin: float | None
     tmax: float | None
-    pick_ori: PickOri
-    label: Label | None
+    pick_ori: PickOri = None
+    label: Label | None = None
+    takes_mean: bool = False  # whether each map is kept as its mean over the window
 
 
 class _CohortEvokedKeywords(Keywords, total=False):
@@ -189,9 +191,27 @@ def compute_cohort_evoked_mpls(
     options = read_options(method, noise_cov, keywords)
     named = by_key(evokeds, "evokeds")
     check_n_jobs(n_jobs)
-    covs = dict.fromkeys(named)
-    if not isinstance(noise_cov, mne.Covariance | None):
-        covs = _name_covariances(noise_cov, named, fwd)
+    request = CohortRequest(options, tmin, tmax, pick_ori, label)
+    with use_verbose(verbose):
+        return solve_cohort(named, fwd, request, n_jobs, condition, subjects_dir)
+
+
+def solve_cohort(
+    named: dict[Any, Any],
+    fwd: Heads,
+    request: CohortRequest,
+    n_jobs: int | None,
+    condition: str | Sequence[str] | None = None,
+    subjects_dir: str | PathLike | None = None,
+    votes: Mapping[Any, np.ndarray] | None = None,
+) -> Cohort[Stc | list[Stc]]:
+    """Do the work of ``compute_cohort_evoked_mpls``.
+
+    Subjects who are in ``votes`` have been located already.
+    """
+    options, covs, level = request.options, dict.fromkeys(named), logger.level
+    if not isinstance(options.noise_cov, mne.Covariance | None):
+        covs = _name_covariances(options.noise_cov, named, fwd)
         options = replace(options, noise_cov=None)
     is_shared = options.settings.support == "shared"
     if is_shared and options.settings != Settings(support="shared"):
@@ -199,49 +219,58 @@ def compute_cohort_evoked_mpls(
             "support='shared' is a model of its own. Leave out method, and options "
             "such as alpha, smoothness and sign."
         )
-    request = _Request(options, tmin, tmax, pick_ori, label)
+    request = replace(request, options=options)
 
-    with use_verbose(verbose):
-        level = logger.level
-        read = {key: attempt(_read, named[key], condition, covs[key]) for key in named}
-        subjects, located = successes(read), {}
-        caps = Caps(
-            fwd,
-            options,
-            subjects,
-            lambda subject: subject.evokeds[0].info,
-            subjects_dir,
-        )
-        _check_room(request, subjects, caps)
-        run = partial(caps.run, n_jobs=n_jobs, batch=_BATCH)
-        if options.settings.is_adaptive and len(subjects) > (0 if is_shared else 1):
-            located = run(partial(_vote, request), subjects, "Locating")
-            subjects = _share(subjects, successes(located), caps, is_shared)
-        solved = run(partial(_solve, request), subjects, "Solving")
+    read = {key: attempt(_read, named[key], condition, covs[key]) for key in named}
+    subjects, located = successes(read), {}
+    caps = Caps(fwd, options, subjects, lambda one: one.evokeds[0].info, subjects_dir)
+    _check_room(request, subjects, caps)
+    run = partial(caps.run, n_jobs=n_jobs, batch=_BATCH)
+    if options.settings.is_adaptive and len(subjects) > (0 if is_shared else 1):
+        known = {key: Outcome(vote) for key, vote in (votes or {}).items()}
+        others = {key: subjects[key] for key in subjects if key not in known}
+        known |= run(partial(_vote, request), others, "Locating")
+        located = {key: known[key] for key in subjects}
+        subjects = _share(subjects, successes(located), caps, is_shared)
+    solved = run(partial(_solve, request), subjects, "Solving")
     maps, errors = conclude([read, located, solved], level)
     return Cohort(maps, errors, caps.prepared(next(iter(maps))).forward)
 
 
-def _check_room(request: _Request, subjects: dict[Any, _Subject], caps: Caps) -> None:
-    """Refuse a cohort whose maps, with their directions, would not fit in memory."""
+def _check_room(
+    request: CohortRequest, subjects: dict[Any, _Subject], caps: Caps
+) -> None:
+    """Refuse a cohort whose maps, with their filters, would not fit in memory."""
     if (prepared := caps.first()) is None:
         return  # each subject's own error follows
     evokeds = [one for subject in subjects.values() for one in subject.evokeds]
     windows = [attempt(find_window, one, request.tmin, request.tmax) for one in evokeds]
-    n_times = sum(
+    lengths = [
         len(one.times[window.value])
         for one, window in zip(evokeds, windows, strict=True)
         if window.error is None
-    )
+    ]
     form = attempt(prepared.estimate_format(None).within, request.label).value
     n_sources = len((form or prepared).sources)
-    # A length is kept with its vector, whose three parts have single precision.
-    per_value = {None: 2.5, "vector": 3}.get(request.pick_ori, 1)
+    n_channels = len(prepared.forward["sol"]["data"])
+    kept = count_kept(lengths, n_channels, request.takes_mean, request.pick_ori)
+    n_times = sum(lengths)
     check_memory(
-        per_value * n_sources * n_times,
+        n_sources * kept,
         f"{len(evokeds)} maps of {n_sources} sources, with {n_times} samples in all,",
         "Decimate the data, or set tmin and tmax.",
     )
+
+
+def count_kept(
+    lengths: Sequence[int], n_channels: int, takes_mean: bool, pick_ori: PickOri = None
+) -> float:
+    """Return the most doubles that maps of so many samples keep for each source."""
+    values = len(lengths) if takes_mean else sum(lengths)
+    if pick_ori is not None:
+        return values * (3 if pick_ori == "vector" else 1)
+    # A length is kept with its filter, whose three parts have single precision.
+    return values + 1.5 * sum(min(length, n_channels) for length in lengths)
 
 
 def _share(
@@ -300,14 +329,14 @@ def _read(given: Any, condition: Any, noise_cov: Any) -> _Subject:
 
 
 def _vote(
-    request: _Request, subject: _Subject, prepared: PreparedForward
+    request: CohortRequest, subject: _Subject, prepared: PreparedForward
 ) -> np.ndarray | None:
     with use_log_level("warning"):
         return cast_vote(_read_window(request, subject, prepared)[0].locate([]))
 
 
 def _solve(
-    request: _Request, subject: _Subject, prepared: PreparedForward
+    request: CohortRequest, subject: _Subject, prepared: PreparedForward
 ) -> Stc | list[Stc]:
     with use_log_level("warning"):
         window, order = _read_window(request, subject, prepared)
@@ -323,20 +352,21 @@ def _solve(
         evokeds = [subject.evokeds[i] for i in order]
         for stc, evoked in zip(solved, evokeds, strict=True):
             _fill_zeros(stc, zlib.crc32(evoked.data.tobytes()), window.form.is_signed)
-        _remember(solved, evokeds, window, stretches, prepared.forward)
-    stcs = [solved[i] for i in np.argsort(order)]
+        records = list(_describe(solved, evokeds, window, stretches, prepared.forward))
+    solved = [stc.mean() for stc in solved] if request.takes_mean else solved
+    stcs = [remember(solved[i], records[i]) for i in np.argsort(order)]
     return stcs if subject.is_list else stcs[0]
 
 
-def _remember(
+def _describe(
     stcs: list[Stc],
     evokeds: list[mne.Evoked],
     window: EvokedWindow,
     stretches: list[Currents],
     fwd: mne.Forward,
-) -> None:
-    """Record the trials, the noise and the currents that a test may need."""
-    channels, form = window.channels, replace(window.form, vector=True)
+) -> Iterator[Provenance]:
+    """Yield the trials, the noise and the currents that a test may need."""
+    channels = window.channels
     is_linear = window.model.settings.support == "shared"
     is_linear |= not window.model.settings.penalties.is_sparse
     for stc, evoked, span in zip(stcs, evokeds, window.spans, strict=True):
@@ -346,10 +376,8 @@ def _remember(
         )
         noise, vectors = float(np.mean(baseline**2)) if quiet.any() else None, None
         if not window.form.is_signed:
-            data = form.estimate(cut(stretches, *span), 0.0, 1.0).data
-            rows = np.flatnonzero(data.any(axis=(1, 2)))
-            vectors = Vectors(rows, data[rows].astype(np.float32), stc.tmin, stc.tstep)
-        record = Provenance(
+            vectors = _pack(cut(stretches, *span), window.form, stc)
+        yield Provenance(
             unit="current",
             amount=float(evoked.nave),
             noise=noise,
@@ -358,11 +386,21 @@ def _remember(
             acquisition=Acquisition.of(evoked.info, fwd),
             digest=digest(evoked.data),
         )
-        remember(stc, record)
+
+
+def _pack(stretches: list[Currents], form: EstimateFormat, stc: Stc) -> Vectors:
+    """Return a map's currents, as a filter and its courses if those take less room."""
+    courses = None
+    if len(stretches) == 1 and len(stretches[0].courses) < len(stc.times):
+        courses = stretches[0].courses
+        stretches = [stretches[0].over(np.eye(len(courses)))]
+    data = replace(form, vector=True).estimate(stretches, 0.0, 1.0).data
+    rows = np.flatnonzero(data.any(axis=(1, 2)))
+    return Vectors(rows, data[rows].astype(np.float32), stc.tmin, stc.tstep, courses)
 
 
 def _read_window(
-    request: _Request, subject: _Subject, prepared: PreparedForward
+    request: CohortRequest, subject: _Subject, prepared: PreparedForward
 ) -> tuple[EvokedWindow, np.ndarray]:
     """Return a subject's window, and the order that the conditions have in it."""
     options, order = request.options, np.arange(len(subject.evokeds))

@@ -59,9 +59,11 @@ def write_report(results: Results | str | os.PathLike[str]) -> Path:
     return stored.path / REPORT
 
 
-def report_files(stored: Stored, n_jobs: int = 1) -> dict[str, Iterable[bytes]]:
-    """Return the report's files, in pieces."""
-    recordings = list(stored.recordings())
+def report_files(
+    stored: Stored, n_jobs: int = 1, recordings: Recordings | None = None
+) -> dict[str, Iterable[bytes]]:
+    """Return the report's files, in pieces. A run has read its ``recordings``."""
+    recordings = recordings or list(stored.recordings())
     methods = write_methods(stored, [record for _, record in recordings])
     return {
         METHODS: [methods.to_markdown().encode()],

@@ -95,6 +95,7 @@ class Folder:
         self.path, self.settings = path, settings
         self._overwrite, self._continues, self._has_begun = overwrite, False, False
         self._places: Collection[str] = ()
+        self._records: dict[str, RecordingRecord] = {}
 
     @contextmanager
     def claim(self, names: Collection[str]) -> Iterator[None]:
@@ -121,14 +122,18 @@ class Folder:
         return is_same and all((self.path / MAPS / name / f).is_file() for f in files)
 
     def record(self, name: str) -> RecordingRecord:
-        """Return a recording's record."""
-        return read_json(self.path / MAPS / name / RECORD, RecordingRecord)
+        """Return a recording's record, which is read once. Do not modify it."""
+        if (place := f"{MAPS}/{name}") not in self._records:
+            path = self.path / place / RECORD
+            self._records[place] = read_json(path, RecordingRecord)
+        return self._records[place]
 
     def store(
         self, place: str, record: RecordingRecord | GroupRecord, files: Files
     ) -> None:
         """Write a folder such as ``maps/name``, all of it or nothing."""
         self._begin()
+        self._records.pop(place, None)
         described = to_json(vars(record) | dict(files=sorted(files)))
         self._ledger.write_folder(place, files | {RECORD: described})
 

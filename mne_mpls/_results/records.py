@@ -41,6 +41,7 @@ class MapRecord:
     window: tuple[float, float] | None = None
     fit: dict[str, Any] = field(default_factory=dict)  # settings and outcome
     fitted: str = ""  # the file of what its sources give at the sensors
+    posterior: str = ""  # the file of its dipoles' amplitudes, if a group can use them
     waveforms: str = ""  # the table of its peaks' time courses
     # Each peak's latency in s, and its mean over the window in the tables' unit.
     measures: list[tuple[float, float]] = field(default_factory=list)

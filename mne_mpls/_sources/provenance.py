@@ -4,7 +4,7 @@
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -33,12 +33,36 @@ class Acquisition:
 
 @dataclass(frozen=True)
 class Vectors:
-    """The currents whose lengths a map holds."""
+    """The currents whose lengths a map holds.
+
+    Over many samples they are kept as a filter and the signals that it is applied to,
+    which are at most as many as the channels.
+    """
 
     rows: np.ndarray  # of the map; the others have no current
-    data: np.ndarray  # (rows, 3, samples)
+    data: np.ndarray  # (rows, 3, samples), or with courses (rows, 3, components)
     tmin: float
     tstep: float
+    courses: np.ndarray | None = None  # (components, samples)
+
+    @property
+    def n_times(self) -> int:
+        """The number of samples."""
+        return (self.data if self.courses is None else self.courses).shape[-1]
+
+    def currents(self) -> np.ndarray:
+        """Return them as (rows, 3, samples)."""
+        if self.courses is None:
+            return self.data
+        rows = self.data.reshape(-1, len(self.courses))
+        return (rows @ self.courses).reshape(*self.data.shape[:2], self.n_times)
+
+    def cropped(self, start: int, stop: int) -> "Vectors":
+        """Return some samples."""
+        tmin = self.tmin + start * self.tstep
+        if self.courses is None:
+            return replace(self, data=self.data[..., start:stop], tmin=tmin)
+        return replace(self, courses=self.courses[:, start:stop], tmin=tmin)
 
 
 @dataclass(frozen=True)

@@ -239,20 +239,17 @@ def _find_spans(axis: _Axis, stc: Estimate) -> tuple[np.ndarray, np.ndarray] | N
 
 def _follow(vectors: Vectors, stc: Estimate) -> Vectors | None:
     """Follow a map that was cropped, averaged or scaled, and give up on any other."""
-    spans = _find_spans((vectors.data.shape[2], vectors.tmin, vectors.tstep), stc)
+    spans = _find_spans((vectors.n_times, vectors.tmin, vectors.tstep), stc)
     if spans is None or (len(stc.times) > 1 and (spans[1] - spans[0]).max() > 1):
         return None
-    data = vectors.data[..., spans[0][0] : spans[1][-1]]
-    shown, lengths = stc.data[vectors.rows], np.linalg.norm(data, axis=1)
-    lengths = lengths.reshape(*shown.shape, data.shape[2] // shown.shape[1]).mean(
-        axis=2
-    )
+    part = vectors.cropped(spans[0][0], spans[1][-1])
+    shown, lengths = stc.data[part.rows], np.linalg.norm(part.currents(), axis=1)
+    lengths = lengths.reshape(*shown.shape, part.n_times // shown.shape[1]).mean(axis=2)
     factor = shown.sum() / lengths.sum() if lengths.any() else 1.0
     if not np.allclose(shown, factor * lengths, 1e-4, 1e-7 * shown.max(initial=0)):
         return None
-    data = data if abs(factor - 1) < _TOLERANCE else np.float32(factor) * data
-    start = vectors.tmin + spans[0][0] * vectors.tstep
-    return Vectors(vectors.rows, data, start, vectors.tstep)
+    is_same = abs(factor - 1) < _TOLERANCE
+    return part if is_same else replace(part, data=np.float32(factor) * part.data)
 
 
 def _closeness(found: tuple[_Entry, Match]) -> tuple[bool, bool, float, int]:

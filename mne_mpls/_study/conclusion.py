@@ -104,7 +104,11 @@ def _finish(
         warnings=warnings,
         reworded=_reword(texts),
     )
-    for name, pieces in report_files(Stored(folder.path, settings), n_jobs).items():
+    recordings = [
+        (folder.path / MAPS / e.folder, folder.record(e.folder)) for e in done
+    ]
+    stored = Stored(folder.path, settings)
+    for name, pieces in report_files(stored, n_jobs, recordings).items():
         folder.write(name, pieces)
     folder.finish(settings)
 

@@ -18,7 +18,7 @@ from .._results.folder import Folder
 from .._results.layout import AVERAGES
 from .._sensors.baseline import find_baseline, find_window
 from .._sources.sources import Estimate
-from .._summaries.fit import FitMPLS
+from .._summaries.fit import FitMPLS, vote_of
 from .._utils.texts import explain
 from .._utils.warnings import collect_warnings, warn
 from .analyses import ErpOptions
@@ -102,6 +102,8 @@ def map_batch(results: Sequence[Mapped], head: Head[ErpOptions]) -> None:
             )
             result.add_map(head, name, stc, fit, **facts)
             add_fitted(result, fit)
+            if result.entry.subject and len(evokeds) == 1:
+                _add_posterior(result, fit)
             eloreta = partial(
                 eloreta_of_response, evoked, fit, inverse.forward, head.noise_cov
             )
@@ -119,6 +121,16 @@ def map_batch(results: Sequence[Mapped], head: Head[ErpOptions]) -> None:
     for evoked in evokeds:
         evoked.nave = max(1, round(evoked.nave))  # the file holds whole numbers
     result.files |= saved(lambda folder: mne.write_evokeds(folder / AVERAGES, evokeds))
+
+
+def _add_posterior(result: Mapped, fit: FitMPLS) -> None:
+    """Keep where the latest map's dipoles lie, so a group need not seek them again."""
+    if (vote := vote_of(fit)) is not None:
+        described = result.record.maps[-1]
+        described.posterior = described.image.removesuffix(".nii.gz") + "-posterior.npy"
+        result.files |= saved(
+            lambda folder: np.save(folder / described.posterior, vote)
+        )
 
 
 def _add_waveforms(

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import mne
 
+from .._cohorts.evoked import count_kept
 from .._sensors.baseline import find_window
 from .._utils.checks import check_memory
 from .._utils.warnings import collect_warnings
+from ..stats._maps import TEST_COPIES
 from .analyses import ErpOptions
 from .conditions import read_conditions
 from .entry import Entry
@@ -15,7 +17,6 @@ from .options import StudyOptions
 # The most that a recording holds at once, as measured with 128 to 1,024 channels:
 _GAINS = 11  # copies of the gain
 _SPECTRA = 2 * 281  # at rest, two cross-spectra for every 0.25 Hz up to 70 Hz
-_PER_VALUE = 2.5  # a group keeps a current's length, and its vector in single precision
 _TRIED = 3  # recordings, to find one that can be read
 
 
@@ -38,23 +39,31 @@ def check_group_fits(
     if not isinstance(options, ErpOptions) or len({e.subject for e in members}) < 2:
         return
     counts = (_count_samples(entry, options) for entry in members[:_TRIED])
-    n_times = next(filter(None, counts), 0)
+    if (found := next(filter(None, counts), None)) is None:
+        return
+    windows, n_channels = found
+    # All windows are kept, and they are tested one at a time.
+    kept = sum(count_kept(own, n_channels, not options.by_time) for own in windows)
+    tested = max(sum(own) if options.by_time else len(own) for own in windows)
     check_memory(
-        _PER_VALUE * len(members) * n_times * n_sources,
-        f"A group of {len(members)} recordings, each with {n_times} samples to map,",
+        len(members) * n_sources * (kept + TEST_COPIES * tested),
+        f"A group of {len(members)} recordings, each with {sum(map(sum, windows))} "
+        "samples to map,",
         "Use a shorter window, fewer `conditions`, or data with a lower sampling rate.",
     )
 
 
-def _count_samples(entry: Entry, options: ErpOptions) -> int:
-    """Count those of the longest window, over all conditions."""
+def _count_samples(
+    entry: Entry, options: ErpOptions
+) -> tuple[list[list[int]], int] | None:
+    """Count those of each condition in each window, and the channels."""
     try:
         with collect_warnings():
             found = read_conditions(entry, options)
             evokeds = found.averages + found.differences
-            return max(
-                sum(len(one.times[find_window(one, *window)]) for one in evokeds)
+            return [
+                [len(one.times[find_window(one, *window)]) for one in evokeds]
                 for window in options.named_windows.values()
-            )
+            ], len(evokeds[0].ch_names)
     except Exception:  # the run will say what is wrong with it
-        return 0
+        return None

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from .._models.candidates import gaussian
 from .._models.dipoles import Posterior
+from .._models.sharing import cast_vote
 from .._sources.parcellation import name_regions
 from .._sources.sources import Estimate, Sources
 from .peaks import Peak, find_maxima, list_peaks
@@ -72,6 +73,7 @@ class Certainty:
     snapshot: Snapshot  # the estimate at its largest value
     subjects_dir: str | Path | None
     rhythms: dict[int, Rhythm] = field(default_factory=dict)  # by source, for a band
+    vote: np.ndarray | None = None  # for a cohort, if the whole allowance was kept
 
     def maxima(self) -> list[int]:
         """Return the sources of the peaks."""
@@ -143,7 +145,9 @@ def make_certainty(
         beliefs.append(Belief((start, stop), points, presence))
     rows = np.flatnonzero(sources.covered_by(stc))
     snapshot = take_snapshot(stc, sources, None)
-    return Certainty(sources, tuple(beliefs), rows, snapshot, subjects_dir)
+    is_usual = all(posterior.allowance == 1 for posterior in posteriors)
+    vote = cast_vote(posteriors) if is_usual else None
+    return Certainty(sources, tuple(beliefs), rows, snapshot, subjects_dir, vote=vote)
 
 
 @cache

@@ -91,6 +91,12 @@ class FitMPLS:
         return [] if self._certainty is None else self._certainty.peaks()
 
 
+def vote_of(fit: FitMPLS) -> np.ndarray | None:
+    """Return what the fit's data would tell a cohort, if the fit has found that out."""
+    certainty = fit._certainty  # noqa: SLF001 (the class is this module's)
+    return certainty.vote if certainty else None
+
+
 def rate_peaks(fit: FitMPLS, peaks: Iterable[Peak]) -> list[Peak]:
     """Give peaks of the fit's estimate, at any time, their radius and probability."""
     certainty = fit._certainty  # noqa: SLF001 (the class is this module's)

@@ -105,7 +105,7 @@ def takes(*classes: type) -> Callable[[_Function], _Function]:
 def read_keywords(given: Mapping[str, Any], *classes: type) -> list[Any]:
     """Return an instance of each class, from the keywords that a user gave."""
     known = {one.name: one.type for one in _declared(classes)}
-    values = {name: _read(name, value, known[name]) for name, value in given.items()}
+    values = {name: coerce(name, value, known[name]) for name, value in given.items()}
     return [
         kind(**{f.name: values[f.name] for f in fields(kind) if f.name in values})
         for kind in classes
@@ -125,7 +125,7 @@ def _declared(classes: tuple[type, ...]) -> list[Any]:
     ]
 
 
-def _read(name: str, value: Any, kind: Any) -> Any:
+def coerce(name: str, value: Any, kind: Any) -> Any:
     """Return a Python user's value as the option's type, or say what is wrong."""
     try:
         return _coerce(value, kind)

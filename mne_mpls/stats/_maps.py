@@ -17,6 +17,8 @@ from .._utils.checks import check_memory, check_type
 from ._places import SourcePlaces
 from ._table import DesignError, some
 
+TEST_COPIES = 5  # of the maps' values, that a test holds at once
+
 
 @dataclass(frozen=True)
 class Maps:
@@ -69,10 +71,10 @@ class Maps:
         if own is None:
             return self._spread(stc)
         sources, rows = self.places.sources, own.rows
-        data = np.zeros((len(sources), *own.data.shape[1:]))
+        data = np.zeros((len(sources), 3, own.n_times))
         if len(stc.data) < len(data):
             rows = np.flatnonzero(sources.covered_by(stc))[rows]
-        data[rows] = own.data
+        data[rows] = own.currents()
         return data
 
     def _spread(self, stc: Estimate) -> np.ndarray:
@@ -115,7 +117,9 @@ def check_maps(
         edges = (np.cumsum(used) - 1)[edges[:, used[edges].all(axis=0)]]
     places = SourcePlaces(sources, edges, _common_times(stcs) if by_time else None)
     remedy = "Crop or decimate the maps." if by_time else "Use fewer sources."
-    check_memory(5 * n_rows * len(sources) * places.n_times, f"{n_rows} maps", remedy)
+    check_memory(
+        TEST_COPIES * n_rows * len(sources) * places.n_times, f"{n_rows} maps", remedy
+    )
     return Maps(stcs, records or list(map(recall, stcs)), places)
 
 

@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..._cohorts.evoked import compute_cohort_evoked_mpls
+import numpy as np
+
+from ..._cohorts.evoked import CohortRequest, solve_cohort
 from ..._files.spreadsheet import key
 from ..._inverse.eloreta import ELORETA
+from ..._inverse.options import read_options
 from ..._results.estimates import provenance_of, read_estimate
 from ..._results.folder import Folder
 from ..._results.layout import AVERAGES, MAPS
@@ -165,46 +168,37 @@ def _solve_together(
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
     options, paths = head.options, defaultdict(list)
-    records = defaultdict[Any, list[tuple[Entry, RecordingRecord, MapRecord]]](list)
-    heads, covs = {}, {}
+    members, heads, covs = defaultdict[Any, list[Entry]](list), {}, {}
     for entry in entries:
         # A subject's recordings are solved as one, if they have the same models.
         unit = entry.subject, entry.forward, entry.cov
         paths[unit].append(folder.path / MAPS / entry.folder / AVERAGES)
-        record = folder.record(entry.folder)
-        records[unit] += [(entry, record, one) for one in record.maps]
+        members[unit].append(entry)
         heads[unit] = head.of(replace(entry, cov=None)).forward_for
         covs[unit] = entry.cov or head.noise_cov
     method = compared or options.method
     is_default = method == "slasso" and options.model["adaptive"] is not False
+    model: Any = options.model | dict(support="shared" if is_default else "auto")
+    noise_cov = covs if any(e.cov for e in entries) else head.noise_cov
+    chosen = read_options(method, noise_cov, model)
+    fwd = heads if any(e.forward for e in entries) else head.own or heads
     measures, errors = [], dict[str, str]()
     for name, (tmin, tmax) in options.named_windows.items():
+        request = CohortRequest(chosen, tmin, tmax, takes_mean=not options.by_time)
+        votes = {} if compared else dict(_read_votes(members, folder, name))
         with collect_warnings():  # each recording has had them
-            cohort = compute_cohort_evoked_mpls(
-                dict(paths),
-                heads if any(e.forward for e in entries) else head.own or heads,
-                method,
-                covs if any(e.cov for e in entries) else head.noise_cov,
-                tmin=tmin,
-                tmax=tmax,
-                support="shared" if is_default else "auto",
-                n_jobs=n_jobs,
-                **options.model,
-            )
+            cohort = solve_cohort(dict(paths), fwd, request, n_jobs, votes=votes)
         found = []
         for unit, solved in cohort.maps.items():
             stcs = solved if isinstance(solved, list) else [solved]
-            own = [one for one in records[unit] if one[2].component == name]
+            own = _maps_in(name, members[unit], folder)
             for (entry, record, one), stc in zip(own, stcs, strict=True):
                 cap = provenance_of(one, record).acquisition
                 made, tables = (
                     replace(recall(stc), acquisition=cap),
                     _read_tables(record, one),
                 )
-                kept = stc if options.by_time else stc.mean()
-                found.append(
-                    (one, SubjectMap(entry, one.condition, kept, made, tables))
-                )
+                found.append((one, SubjectMap(entry, one.condition, stc, made, tables)))
         measures.append(_gather(name_response(name), found, compared))
         errors |= {subject: why for (subject, *_), why in cohort.errors.items()}
     how = "on one set of sources with a linear inverse" if is_default else "together"
@@ -216,6 +210,28 @@ def _solve_together(
         f"and conditions{averaged}."
     )
     return GroupValues(measures, options.differences, False, errors, [solved_again])
+
+
+def _maps_in(
+    window: str, entries: Sequence[Entry], folder: Folder
+) -> list[tuple[Entry, RecordingRecord, MapRecord]]:
+    return [
+        (entry, record, one)
+        for entry in entries
+        for record in [folder.record(entry.folder)]
+        for one in record.maps
+        if one.component == window
+    ]
+
+
+def _read_votes(
+    members: dict[Any, list[Entry]], folder: Folder, window: str
+) -> Iterator[tuple[Any, np.ndarray]]:
+    """Yield the posteriors of subjects with one map. Several are located together."""
+    for unit, entries in members.items():
+        (entry, _, one), *others = _maps_in(window, entries, folder)
+        if one.posterior and not others:
+            yield unit, np.load(folder.path / MAPS / entry.folder / one.posterior)
 
 
 def name_response(window: str) -> str:
