@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from mne_mpls import core
@@ -33,6 +34,14 @@ def is_module(path, node, name):
     parent = path.parents[node.level - 1] if node.level else ROOT
     found = parent.joinpath(*(node.module or "").split("."), name)
     return found.is_dir() or found.with_suffix(".py").is_file()
+
+
+def test_no_two_classes_have_one_name():
+    homes = defaultdict(list)
+    for path, node in nodes("mne_mpls"):
+        if isinstance(node, ast.ClassDef):
+            homes[node.name].append(path.name)
+    assert not {name: own for name, own in homes.items() if len(own) > 1}
 
 
 def test_benchmarks_use_core_through_its_exports():

@@ -32,8 +32,9 @@ STUDIES = [
     ("rest", 10, 3600),
     ("erp", 10, 0.6),
     ("erp", 100, 0.6),
+    ("erp", 1000, 0.6),
 ]
-ROOT, RELEASE = DOCS.parent, "ead3af4"
+ROOT, RELEASE = DOCS.parent, "42f7891"
 REAL = {
     "16 resting recordings, two bands": "rest data/rest-eegmat --band theta 4 8 "
     "--band alpha 8 13 --design data/rest-eegmat/groups.csv",
@@ -106,8 +107,9 @@ def speed(scratch: Path) -> Iterator[tuple]:
     lines = [f"subject {i},{'ab'[i % 2]}" for i in range(1, 17)]
     (scratch / "adults.csv").write_text("\n".join(["subject,group", *lines]))
     for name, words in REAL.items():
-        before = run(words, scratch, earlier).processor
-        now = run(words, scratch).processor
+        # In turns, and the better of two, as the first run also fills the caches.
+        times = [run(words, scratch, one).processor for one in (earlier, ROOT) * 2]
+        before, now = min(times[::2]), min(times[1::2])
         yield name, now, before, before / now
 
 
@@ -156,7 +158,7 @@ def jobs(scratch: Path) -> Iterator[tuple]:
 
 _COSTS = ("Time (s)", "Peak memory (MB)", "Report (MB)")
 TABLES = dict(
-    speed=(("Study", "Now (s)", "Version 0.1 (s)", "Times faster"), speed),
+    speed=(("Study", "Now (s)", "Version 0.2 (s)", "Times faster"), speed),
     growth=(("Command", "Files", "Length (s)", *_COSTS), growth),
     jobs=(("Study", "One job (s)", "Two jobs (s)", "Times faster"), jobs),
 )

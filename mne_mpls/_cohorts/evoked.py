@@ -49,6 +49,7 @@ _Covariances: TypeAlias = (
     mne.Covariance | Mapping[Any, _Covariance] | Sequence[_Covariance] | None
 )
 _BATCH = 32  # subjects that a worker takes at once
+_ACTIVE = 0.2  # the share of the sources that a sparse map of a real response has
 _FLOOR = 1e-18  # A·m, about a billionth of a response
 
 
@@ -253,7 +254,7 @@ def _check_room(
     form = attempt(prepared.estimate_format(None).within, request.label).value
     n_sources = len((form or prepared).sources)
     n_channels = len(prepared.forward["sol"]["data"])
-    kept = count_kept(lengths, n_channels, request.takes_mean, request.pick_ori)
+    kept = count_kept(request, lengths, n_channels)
     n_times = sum(lengths)
     check_memory(
         n_sources * kept,
@@ -263,14 +264,15 @@ def _check_room(
 
 
 def count_kept(
-    lengths: Sequence[int], n_channels: int, takes_mean: bool, pick_ori: PickOri = None
+    request: CohortRequest, lengths: Sequence[int], n_channels: int
 ) -> float:
-    """Return the most doubles that maps of so many samples keep for each source."""
-    values = len(lengths) if takes_mean else sum(lengths)
-    if pick_ori is not None:
-        return values * (3 if pick_ori == "vector" else 1)
+    """Return the doubles that maps of so many samples keep for each source."""
+    values = len(lengths) if request.takes_mean else sum(lengths)
+    if request.pick_ori is not None:
+        return values * (3 if request.pick_ori == "vector" else 1)
     # A length is kept with its filter, whose three parts have single precision.
-    return values + 1.5 * sum(min(length, n_channels) for length in lengths)
+    active = _ACTIVE if request.options.settings.penalties.is_sparse else 1.0
+    return values + 1.5 * active * sum(min(length, n_channels) for length in lengths)
 
 
 def _share(

@@ -1,20 +1,24 @@
 """Run jobs on joblib, with MNE's progress bar."""
 
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import chain, islice
 from math import ceil
 from numbers import Integral
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib.parallel import LokyBackend, get_active_backend
 from mne.utils import ProgressBar
 
 from .._utils.verbosity import use_verbose
+
+_EARLY = 8  # workers that start before it is known how many have work
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -49,21 +53,23 @@ def run(
     size = ceil(total / count) if total else 1
     batches = iter(lambda: list(islice(items, size)), [])
     tasks = (delayed(function)(*shared, some) for some in batches)
-    streams = workers > 1 and get_active_backend()[0].supports_return_generator
-    parallel = Parallel(n_jobs, return_as="generator" if streams else "list")
     while few := list(islice(tasks, 1 if workers == 1 else ahead * workers)):
-        if not streams:
-            yield from chain.from_iterable(parallel(few))
-            continue
-        with _ignoring_interrupts():  # workers that start so end without a traceback
-            results = parallel(few)
-        try:
+        with _started(n_jobs, few) as results:
             yield from chain.from_iterable(results)
-        except GeneratorExit:
-            with warnings.catch_warnings():  # of the jobs that Ctrl-C ends
-                warnings.filterwarnings("ignore", module="joblib")
-                results.close()
-            raise
+
+
+@contextmanager
+def starting_workers(n_jobs: Any, module: str) -> Iterator[None]:
+    """Let the first workers import a module while this process imports it too."""
+    is_local = isinstance(get_active_backend()[0], LokyBackend)
+    is_asked = isinstance(n_jobs, Integral) and n_jobs not in (0, 1)
+    if module in sys.modules or not (is_local and is_asked):
+        yield
+        return
+    count = min(effective_n_jobs(n_jobs), _EARLY)
+    with _started(n_jobs, [delayed(_load)(module)] * count) as results:
+        yield
+        list(results)
 
 
 def progress(results: Iterable, total: int, message: str, verbose: Any) -> Iterator:
@@ -71,6 +77,28 @@ def progress(results: Iterable, total: int, message: str, verbose: Any) -> Itera
     with use_verbose(verbose):
         bar = ProgressBar(results, max_value=total, mesg=message)
     return iter(bar)
+
+
+@contextmanager
+def _started(n_jobs: Any, tasks: list) -> Iterator[Iterable]:
+    """Hand out tasks, and give their results as they come, where joblib can."""
+    can_stream = get_active_backend()[0].supports_return_generator
+    if effective_n_jobs(n_jobs) == 1 or not can_stream:
+        yield Parallel(n_jobs)(tasks)
+        return
+    with _ignoring_interrupts():  # workers that start so end without a traceback each
+        results = Parallel(n_jobs, return_as="generator")(tasks)
+    try:
+        yield results
+    except BaseException:
+        with warnings.catch_warnings():  # of the jobs that Ctrl-C ends
+            warnings.filterwarnings("ignore", module="joblib")
+            results.close()
+        raise
+
+
+def _load(module: str) -> None:
+    import_module(module)  # which could not be sent back
 
 
 @contextmanager

@@ -19,7 +19,7 @@ def pack_anatomy(stored: Stored) -> dict[str, Any]:
     """Return the cortex and the MRI, with each point's source counted from 1."""
     (mni, regions), sources = stored.places, read_sources(stored.src)
     found, voxels = find_voxels(mni), np.zeros(SHAPE, "<u4")
-    voxels.flat[found.index] = found.sources[:, 0] + 1
+    voxels.T.flat[found.index] = found.sources[:, 0] + 1
     to_voxels = np.linalg.inv(anatomy.MRI_AFFINE) @ AFFINE
     t1 = affine_transform(anatomy.t1_image(), to_voxels, 0, SHAPE, order=0)
     names, numbers = np.unique(regions, return_inverse=True)

@@ -23,7 +23,7 @@ _BETWEEN = 0.999  # keeps a voxel that only one source reaches from tying with i
 class Voxels:
     """The voxels that lie among some sources, and how they take their values."""
 
-    index: np.ndarray  # into the flattened image
+    index: np.ndarray  # into the image, flattened as a file has it
     sources: np.ndarray  # (voxels, neighbours), the nearest first
     weights: np.ndarray
     homes: np.ndarray  # each source's own voxel, or -1 outside the image
@@ -37,7 +37,7 @@ class Voxels:
         order = np.argsort(np.abs(values))
         order = order[self.homes[order] >= 0]
         image[self.homes[order]] = values[order]
-        return image.reshape(SHAPE)
+        return image.reshape(SHAPE, order="F")
 
 
 def find_voxels(points: np.ndarray) -> Voxels:
@@ -50,12 +50,12 @@ def find_voxels(points: np.ndarray) -> Voxels:
 def _find_voxels(coordinates: tuple[str, ...]) -> Voxels:
     points = np.array(coordinates, float).reshape(-1, 3)
     steps = nib.affines.apply_affine(np.linalg.inv(AFFINE), points).round().astype(int)
-    homes = np.ravel_multi_index(tuple(steps.T), SHAPE, mode="clip")
+    homes = np.ravel_multi_index(tuple(steps.T), SHAPE, "clip", "F")
     reach = float(np.clip(grid_spacing(points, neighbour=4), 4, 12))
-    is_near = np.zeros(SHAPE, bool)  # spares the search most of the image
+    is_near = np.zeros(SHAPE[::-1], bool)  # spares the search most of the image
     is_near.flat[homes] = True
     index = np.flatnonzero(maximum_filter(is_near, 2 * int(reach / 2 + 0.5) + 1))
-    grid = np.column_stack(np.unravel_index(index, SHAPE))
+    grid = np.column_stack(np.unravel_index(index, SHAPE, "F"))
     distances, sources = KDTree(points).query(
         nib.affines.apply_affine(AFFINE, grid), _NEIGHBOURS, distance_upper_bound=reach
     )

@@ -1,6 +1,6 @@
 """The table of what goes into a study's maps: before a run, and after it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -48,6 +48,7 @@ _DESCRIBING = (
     "sfreq",
     "file_unit",
 )  # options on what a file holds
+_IN_TABLE = ("Trials left out", "Data left out")  # how such warnings begin
 _REPEATS = 10  # of an event, in continuous data that are taken to be of a task
 
 
@@ -60,18 +61,16 @@ def check_table(
     if options.reject is None:  # nothing that is counted depends on the values
         options = replace(options, filter=None)
     rows: list[dict[str, Any]] = []
-    remarks: dict[str, list[str]] = {}
+    remarks: list[tuple[str, str]] = []
     for entry in entries:
         with noting() as texts:
             try:
                 rows += _rows(entry, _count(entry, options))
             except Exception as error:
                 rows.append(_failed(entry, explain(error)))
-        for text in texts:
-            remarks.setdefault(text, []).append(entry.title)
-    for text, titles in remarks.items():
-        if not text.startswith(("Trials left out", "Data left out")):  # as in the table
-            warn(f"{listed(titles, 3)}: {text}")
+        remarks += [(entry.title, t) for t in texts if not t.startswith(_IN_TABLE)]
+    for text in gather_remarks(remarks, 3):
+        warn(text)
     table = pd.DataFrame(rows, columns=COLUMNS)
     table.attrs["analysis"] = options.command
     return table.astype(dict(used=float, left_out=float, channels="Int64"))
@@ -91,6 +90,14 @@ def inputs_table(
             [_failed(entry, errors[entry])] if is_failed else _rows(entry, next(usages))
         )
     return to_tsv(COLUMNS, rows)
+
+
+def gather_remarks(remarks: list[tuple[str, str]], most: int) -> list[str]:
+    """Return each text once, with the recordings that it concerns."""
+    names = defaultdict(list)
+    for name, text in remarks:
+        names[text].append(name)
+    return [f"{listed(own, most)}: {text}" for text, own in names.items()]
 
 
 def _count(entry: Entry, options: Any) -> list[Usage]:

@@ -1,7 +1,6 @@
 """The end of a run: the group, the tables and the report, from the stored maps."""
 
 import os
-from collections import defaultdict
 from dataclasses import replace
 
 import click
@@ -11,10 +10,9 @@ from .._report.page import report_files
 from .._results.folder import Folder
 from .._results.layout import GROUP, INPUTS, MAPS, Failure, Listed
 from .._results.results import Stored
-from .._sensors.names import listed
 from .._utils.texts import explain, one_line
 from .._utils.warnings import noting, warn
-from .check import inputs_table
+from .check import gather_remarks, inputs_table
 from .entry import Entry
 from .group.maps import analyse_group, analyse_trials
 from .group.variables import Variables
@@ -48,8 +46,12 @@ def conclude(
                 folder.write(name, [content])
         remarks = [(one.title, text) for one in records for text in one.warnings]
         _finish(done, folder, notes, remarks, failures, n_jobs)
-    reasons = _gathered([(one.recording, one.reason) for one in failures], 20)
-    return [*_gathered(remarks, 3), *notes, *(f"Failed: {text}" for text in reasons)]
+    reasons = gather_remarks([(one.recording, one.reason) for one in failures], 20)
+    return [
+        *gather_remarks(remarks, 3),
+        *notes,
+        *(f"Failed: {text}" for text in reasons),
+    ]
 
 
 def _add_group(
@@ -121,16 +123,10 @@ def _reword(texts: list[str]) -> dict[str, str]:
 
 
 def _nothing_mapped(failures: list[Failure]) -> RuntimeError:
-    first, *others = _gathered([(one.recording, one.reason) for one in failures], 20)
+    first, *others = gather_remarks(
+        [(one.recording, one.reason) for one in failures], 20
+    )
     error = RuntimeError(first)
     for line in others:
         error.add_note(line)
     return error
-
-
-def _gathered(remarks: list[tuple[str, str]], most: int) -> list[str]:
-    """Return each text once, with the recordings that it concerns."""
-    names = defaultdict(list)
-    for name, text in remarks:
-        names[text].append(name)
-    return [f"{listed(own, most)}: {text}" for text, own in names.items()]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from .._utils.options import Verbose, option, read_keywords, takes
 from .analyses import CheckOptions, ErpOptions, InducedOptions, RestOptions
-from .options import Inputs, PathLike, RunOptions
+from .options import Inputs, PathLike, RunOptions, StudyOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,9 +46,7 @@ def run_erp_study(
     results : Results
         The tables, tests and maps.
     """
-    from .run import run_study
-
-    return run_study(ErpOptions, inputs, out, options, verbose)
+    return _run(ErpOptions, inputs, out, options, verbose)
 
 
 @takes(RestOptions, RunOptions)
@@ -79,9 +77,7 @@ def run_rest_study(
     results : Results
         The tables, tests and maps.
     """
-    from .run import run_study
-
-    return run_study(RestOptions, inputs, out, options, verbose)
+    return _run(RestOptions, inputs, out, options, verbose)
 
 
 @takes(InducedOptions, RunOptions)
@@ -112,9 +108,21 @@ def run_induced_study(
     results : Results
         The tables, tests and maps.
     """
-    from .run import run_study
+    return _run(InducedOptions, inputs, out, options, verbose)
 
-    return run_study(InducedOptions, inputs, out, options, verbose)
+
+def _run(
+    kind: type[StudyOptions],
+    inputs: Inputs,
+    out: PathLike,
+    options: dict[str, Any],
+    verbose: Verbose,
+) -> "Results":
+    from .._inverse.parallel import starting_workers
+
+    with starting_workers(options.get("n_jobs"), f"{__package__}.run"):
+        from .run import run_study
+    return run_study(kind, inputs, out, options, verbose)
 
 
 @takes(CheckOptions, RunOptions)

@@ -33,7 +33,8 @@ class Statistic:
             Y = Y / np.abs(Y).max(axis=(0, 1)).clip(1e-300)
         residuals = Y
         if self._skip:
-            residuals = Y - np.tensordot(known, np.tensordot(known.T, Y, 1), 1)
+            residuals = np.tensordot(-known, np.tensordot(known.T, Y, 1), 1)
+            residuals += Y
 
         spread, most = _measure_spread(residuals, model.is_between)
         least = max(1e-6 * spread.max() * is_map, 1e-12 * max(Y.max(), -Y.min()))

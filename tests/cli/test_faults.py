@@ -215,7 +215,7 @@ def test_a_group_too_large_for_memory_is_refused_before_solving(
     free = 8 * surface["sol"]["data"].size * 20  # which is enough for each by itself
     monkeypatch.setattr("mne_mpls._utils.checks.free_memory", lambda: free)
     call = ("erp", averages.parent, *own, "--design", design, "--out", tmp_path / "out")
-    (error,) = run(*call).errors
+    (error,) = run(*call, "--by-time").errors
     assert "A group of 40 recordings" in error and "shorter window" in error
     assert not (tmp_path / "out").exists()
 

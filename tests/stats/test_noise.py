@@ -1,6 +1,7 @@
 """Unequal trials must not pass for an effect, nor hide one."""
 
 import pickle
+from functools import partial
 
 import mne
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import stats
 
 from mne_mpls import compute_cohort_evoked_mpls, compute_cohort_power_mpls
 from mne_mpls._sources.registry import recall
-from mne_mpls.stats import compare
+from mne_mpls.stats import compare, read_maps, write_maps
 
 DESIGNS = dict(group=make_design(8, 8), condition=make_design(12, conditions="ab"))
 
@@ -93,11 +94,23 @@ def test_a_cohort_knows_its_trials_and_its_noise(nave, volume):
     cropped = maps[0].copy().crop(0.02, 0.03)
     for one in (cropped, cropped.mean()):
         vectors = recall(one).vectors
-        lengths = np.linalg.norm(vectors.data, axis=1)
+        lengths = np.linalg.norm(vectors.currents(), axis=1)
         np.testing.assert_allclose(lengths, cropped.data[vectors.rows], 1e-5)
     with pytest.warns(RuntimeWarning, match="cannot allow for unequal trials"):
         squares = [stc**1.2 for stc in maps]
         assert not compare(squares, design, "group", src=volume).is_signed
+
+
+@pytest.mark.parametrize("support", ["shared", "auto"])
+def test_a_long_window_is_kept_as_a_filter(support, volume, tmp_path):
+    people = [record(volume, seed, 100, sfreq=2000.0) for seed in range(2)]
+    solve = partial(compute_cohort_evoked_mpls, people, volume, tmin=0, support=support)
+    write_maps(tmp_path / "maps.h5", solve().maps.values())
+    stc, expected = read_maps(tmp_path / "maps.h5")[0], solve(pick_ori="vector").maps[0]
+    vectors = recall(stc.crop(0.01, 0.03)).vectors
+    assert vectors.data.shape[2] < len(volume.ch_names) < len(stc.times)
+    currents = expected.crop(0.01, 0.03).data[vectors.rows]
+    np.testing.assert_allclose(vectors.currents(), currents, 0, 1e-5 * currents.max())
 
 
 def test_maps_of_power_know_their_good_seconds(info, volume):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from command_line import LEFT, RIGHT, run, succeed
-from recordings import data_path, miss
+from recordings import assert_same, data_path, miss
 
-from mne_mpls import read_results, run_erp_study
+from mne_mpls import compute_cohort_evoked_mpls, read_results, run_erp_study
 from mne_mpls.simulation import simulate_evoked, simulate_patches
 
 TIMES = np.arange(-50, 75) / 250
@@ -152,3 +152,22 @@ def test_noise_has_no_components_to_map(info, own, tmp_path):
     mne.EvokedArray(noise, info, -0.2).save(path := tmp_path / "noise-ave.fif")
     with pytest.raises(RuntimeError, match="no component stands above the baseline"):
         run_erp_study(path, tmp_path / "out", components=True, forward=own[1])
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_group_is_the_cohort_whether_or_not_it_locates_again(
+    own, surface, tmp_path
+):
+    paths = [save(tmp_path / f"s{i}-ave.fif", surface, i) for i in range(3)]
+    for path in paths[1:]:  # whose own maps then hold all that the cohort asks of them
+        mne.read_evokeds(path, "a").save(path, overwrite=True)
+    design = pd.DataFrame(dict(file=[p.name for p in paths], subject=list("xyz")))
+    window = dict(tmin=0.08, tmax=0.12)
+    results = run_erp_study(
+        paths, tmp_path / "out", design=design, forward=own[1], **window
+    )
+    assert len(list(results.path.glob("maps/*/*-posterior.npy"))) == 2
+    cohort = compute_cohort_evoked_mpls(paths, surface, support="shared", **window)
+    (first, _), *others = cohort.maps.values()
+    assert_same(results.get_map("group", "a"), sum(others, first).mean() / 3, 1e-4)

@@ -143,15 +143,14 @@ def _average(
         runs = defaultdict[str, dict[str, list[np.ndarray]]](lambda: defaultdict(list))
         for one in measure.maps:
             if one.condition in weights and group in ("", one.entry.group):
-                runs[one.entry.subject][one.condition].append(one.stc.data.mean(axis=1))
-        own = {
-            subject: sum(weights[c] * np.mean(had[c], axis=0) for c in weights)
-            for subject, had in runs.items()
-            if len(had) == len(weights)
-        }
+                runs[one.entry.subject][one.condition].append(one.stc.data)
+        own = {s: had for s, had in runs.items() if len(had) == len(weights)}
         if not own:
             continue
-        maps = np.array([*own.values()])
+        maps = np.zeros((len(own), len(writer.head.sources)))
+        for row, had in zip(maps, own.values(), strict=True):
+            for c, weight in weights.items():
+                row += weight * np.mean([data.mean(axis=1) for data in had[c]], axis=0)
         mean, who = maps.mean(axis=0), f"group {group}" if group else "all subjects"
         name = measure.mark(", ".join(filter(None, [measure.name, what, who])))
         ones, peak = np.ones((len(own), 1)), maps[:, None, [np.abs(mean).argmax()]]
