@@ -109,8 +109,8 @@ class Caps:
         # A batch holds its models, so it is as small as the caps are many.
         total, batch = len(keys), min(batch, len(keys) // max(len(groups), 1))
         results = run_subjects(step, items(), total, n_jobs, batch)
-        results = progress(results, total, message, None) if keys else results
-        done = dict(zip(keys, list(results), strict=True))
+        shown = progress(results, total, message, None) if keys else results
+        done = dict(zip(keys, list(shown), strict=True))
         return {
             key: replace(done[key], warnings=early[key] + done[key].warnings)
             for key in subjects

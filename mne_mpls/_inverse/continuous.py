@@ -275,7 +275,7 @@ def apply_inverse_mpls_raw(
     def generate() -> Iterator[Stc]:
         windows, total = whitened(), len(ranges)
         if options.settings.by_sample:
-            results = run(
+            results: Iterator = run(
                 inversion.solve, (1,), windows, total=total, batch=1, n_jobs=n_jobs
             )
         else:

@@ -10,10 +10,10 @@ from .._results.estimates import saved
 from .._results.layout import SIMULATED
 from .._results.results import Results
 from .._template.forward import make_template_forward
+from .._utils.options import Verbose
 from .._utils.verbosity import use_verbose
 from ..simulation import simulate_evoked, simulate_patches
 from .analyses import ErpOptions
-from .options import Verbose
 from .run import run_study
 
 RECORDING = "faces-ave.fif"
