@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import affine_transform
 from scipy.spatial import KDTree
 
 from .._results.images import AFFINE, SHAPE, find_voxels
@@ -21,7 +20,7 @@ def pack_anatomy(stored: Stored) -> dict[str, Any]:
     found, voxels = find_voxels(mni), np.zeros(SHAPE, "<u4")
     voxels.T.flat[found.index] = found.sources[:, 0] + 1
     to_voxels = np.linalg.inv(anatomy.MRI_AFFINE) @ AFFINE
-    t1 = affine_transform(anatomy.t1_image(), to_voxels, 0, SHAPE, order=0)
+    t1 = anatomy.resample(anatomy.t1_image(), to_voxels, SHAPE)
     names, numbers = np.unique(regions, return_inverse=True)
 
     cortex, halves = Cortex(None, mni), []

@@ -101,11 +101,20 @@ def ribbon() -> np.ndarray:
 
 def t1_image() -> np.ndarray:
     """Return the MNI152 brain on the MRI's voxels, from 0 to 255."""
-    from scipy.ndimage import affine_transform
-
     name = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"
     image = nib.load(package_file("nilearn", name))
     to_voxels = np.linalg.inv(image.affine) @ MRI_AFFINE
     # Every voxel's centre is that of a 1 mm voxel, so nothing is interpolated.
-    t1 = affine_transform(image.dataobj, to_voxels, 0, MRI_SHAPE, float, order=0)
+    t1 = resample(np.asarray(image.dataobj), to_voxels, MRI_SHAPE).astype(float)
     return (255 * t1.clip(0) / t1.max()).astype(np.uint8)
+
+
+def resample(image: np.ndarray, to_voxels: np.ndarray, shape: tuple) -> np.ndarray:
+    """Return an image's nearest voxels on a grid with parallel axes, or else zero."""
+    grid, index = np.indices(shape, sparse=True), []
+    for row, size in zip(to_voxels[:3], image.shape, strict=True):
+        axis = np.abs(row[:3]).argmax()
+        index.append(
+            (row[axis] * grid[axis] + row[3]).round().astype(int).clip(-1, size)
+        )
+    return np.pad(image, (0, 1))[tuple(index)]

@@ -93,8 +93,11 @@ class Head(Generic[_Options]):
 
     def _keep(self, name: str, info: mne.Info, make: Callable[[], _T]) -> _T:
         """Make a model once for a run of recordings with one cap, but warn for each."""
-        models = self.entry and (self.entry.head, name == "inverse" and self.entry.cov)
-        cap = describe_cap(info), tuple(info["bads"]), models
+        head = self.entry and self.entry.head
+        cov = name == "inverse" and self.entry and self.entry.cov
+        # The template has all electrodes, whichever are bad.
+        bads = tuple(info["bads"]) if head or name == "inverse" else ()
+        cap = describe_cap(info), bads, head, cov
         if getattr(self._last, name, (None,))[0] != cap:
             with collect_warnings() as caught:
                 setattr(self._last, name, (cap, make(), caught))

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._cohorts.evoked import CohortRequest, solve_cohort
+from ..._cohorts.runner import run_subjects
+from ..._files.opening import open_averages
 from ..._files.spreadsheet import key
 from ..._inverse.eloreta import ELORETA
 from ..._inverse.options import read_options
@@ -28,6 +30,7 @@ from ..head import Head
 
 Tables = dict[str, dict[str, float | None]]
 SPECTRAL = ("aperiodic offset", "aperiodic exponent", "peak alpha frequency")
+_BATCH = 32  # files that a worker reads at once
 _SHARE = re.compile(r"(?<![^\s/(])(0\.\d+|1\.0+) [×*] ")  # of an event in an average
 
 
@@ -138,9 +141,17 @@ def solve_responses(
     entries: Sequence[Entry], folder: Folder, head: Head[ErpOptions], n_jobs: int
 ) -> GroupValues:
     """Return the subjects' responses by each method. A compared one may fail."""
-    values = _solve_together(entries, folder, head, n_jobs, "")
+    paths = [(folder.path.absolute() / MAPS / e.folder / AVERAGES,) for e in entries]
+    read = run_subjects(open_averages, paths, len(paths), n_jobs, _BATCH)
+    # A file that cannot be read is left to the cohort, which says why.
+    averages = {
+        entry: outcome.value or [*path]
+        for entry, path, outcome in zip(entries, paths, read, strict=True)
+    }
+    values = _solve_together(averages, folder, head, n_jobs, "")
     measures, methods = [*values.measures], [*values.methods]
     entries = [entry for entry in entries if entry.subject not in values.errors]
+    averages = {entry: averages[entry] for entry in entries}
     for method in head.options.compare:
         if method == ELORETA:
             stored = _read_maps(entries, folder, method).items()
@@ -148,7 +159,7 @@ def solve_responses(
             methods += ["By eLORETA, each subject's own maps were used."] * bool(stored)
             continue
         try:
-            other = _solve_together(entries, folder, head, n_jobs, method)
+            other = _solve_together(averages, folder, head, n_jobs, method)
         except (ValueError, RuntimeError) as error:
             warn(f"There are no group maps by {method}. {explain(error)}")
             continue
@@ -160,19 +171,19 @@ def solve_responses(
 
 
 def _solve_together(
-    entries: Sequence[Entry],
+    averages: dict[Entry, list],
     folder: Folder,
     head: Head[ErpOptions],
     n_jobs: int,
     compared: str,
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
-    options, paths = head.options, defaultdict(list)
+    options, entries, evokeds = head.options, list(averages), defaultdict(list)
     members, heads, covs = defaultdict[Any, list[Entry]](list), {}, {}
     for entry in entries:
         # A subject's recordings are solved as one, if they have the same models.
         unit = entry.subject, entry.forward, entry.cov
-        paths[unit].append(folder.path / MAPS / entry.folder / AVERAGES)
+        evokeds[unit] += averages[entry]
         members[unit].append(entry)
         heads[unit] = head.of(replace(entry, cov=None)).forward_for
         covs[unit] = entry.cov or head.noise_cov
@@ -187,7 +198,7 @@ def _solve_together(
         request = CohortRequest(chosen, tmin, tmax, takes_mean=not options.by_time)
         votes = {} if compared else dict(_read_votes(members, folder, name))
         with collect_warnings():  # each recording has had them
-            cohort = solve_cohort(dict(paths), fwd, request, n_jobs, votes=votes)
+            cohort = solve_cohort(dict(evokeds), fwd, request, n_jobs, votes=votes)
         found = []
         for unit, solved in cohort.maps.items():
             stcs = solved if isinstance(solved, list) else [solved]
