@@ -36,7 +36,7 @@ class Belief:
 
     def within(self, point: np.ndarray) -> np.ndarray:
         """Return the chance that some source lies within each of the radii."""
-        table, distances = _inside(), np.linalg.norm(self.points - point, axis=1)
+        table, distances = _tabulate(), np.linalg.norm(self.points - point, axis=1)
         steps = (distances / _STEP_MM).clip(max=len(table) - 2)
         rows = steps.astype(int)
         beyond = self.presence * (steps - rows)  # which interpolates between rows
@@ -151,12 +151,14 @@ def make_certainty(
 
 
 @cache
-def _inside() -> np.ndarray:
-    """Return the chance that the head's error moves a distant source into a ball.
+def _tabulate() -> np.ndarray:
+    """Return ``_inside`` with a row for each distance, and a column for each radius."""
+    distances = np.arange(0, _RADII[-1] + 8 * _HEAD_ERROR_MM, _STEP_MM)
+    return _inside(distances[:, None], _RADII)
 
-    There is a row for each distance, and a column for each radius.
-    """
-    distances = np.arange(0, _RADII[-1] + 8 * _HEAD_ERROR_MM, _STEP_MM)[:, None]
-    d, r = distances.clip(1e-3) / _HEAD_ERROR_MM, _RADII / _HEAD_ERROR_MM
+
+def _inside(distance: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    """Return the chance that the head's error moves a distant source into a ball."""
+    d, r = distance.clip(1e-3) / _HEAD_ERROR_MM, radius / _HEAD_ERROR_MM
     rim = np.exp(-((r - d) ** 2) / 2) - np.exp(-((r + d) ** 2) / 2)
     return ndtr(r - d) - ndtr(-r - d) - rim / (d * np.sqrt(2 * np.pi))

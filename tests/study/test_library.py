@@ -120,7 +120,7 @@ def test_a_study_runs_unchanged_on_dask(surface, own, tmp_path):
         joblib.parallel_config("dask"),
     ):
         spread = mne_mpls.run_rest_study(files, tmp_path / "spread", **options)
-    assert any("map_entries" in str(task["key"]) for task in stream.data)
+    assert any("_work" in str(task["key"]) for task in stream.data)
     pd.testing.assert_frame_equal(spread.regions, alone.regions, rtol=1e-4)
     assert_same(spread.get_map("group", "theta"), alone.get_map("group", "theta"), 1e-4)
 

@@ -20,6 +20,13 @@ def test_the_head_error_is_a_noncentral_chi():
     np.testing.assert_allclose(_inside(distance, radius), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("distance", [0.0, 3.33, 41.07, 199.9, 500.0])
+def test_the_table_of_chances_is_exact_to_four_digits(distance):
+    belief = Belief((0, 1), np.array([[distance, 0, 0]]), np.ones((1, 1)))
+    expected = _inside(np.array(distance), np.arange(1.0, 201.0))
+    np.testing.assert_allclose(belief.within(np.zeros(3)), expected, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     "options", [{}, dict(method="ridge_l"), dict(support="sample", method="lasso")]
 )
