@@ -178,7 +178,8 @@ def _solve_together(
     compared: str,
 ) -> GroupValues:
     """Solve the subjects again, together: sparse maps of their own hardly overlap."""
-    options, entries, evokeds = head.options, list(averages), defaultdict(list)
+    options, entries = head.options, list(averages)
+    evokeds = defaultdict[Any, list](list)
     members, heads, covs = defaultdict[Any, list[Entry]](list), {}, {}
     for entry in entries:
         # A subject's recordings are solved as one, if they have the same models.
