@@ -19,7 +19,7 @@ def write_examples(folder, fwd):
         (folder / name).mkdir()
     people = pd.DataFrame(dict(subject=SUBJECTS, group=["control", "patient"] * 4))
     people["age"], people["score"] = np.random.default_rng(0).integers(20, 60, (2, 8))
-    people.to_csv(folder / "averages/subjects.csv", index=False)
+    people[:4].to_csv(folder / "averages/subjects.csv", index=False)
     design = people.merge(pd.DataFrame(dict(condition=["rest", "task"])), how="cross")
     design["file"] = design["subject"] + "_" + design["condition"] + ".edf"
     design.to_csv(folder / "rest/subjects.csv", index=False)
@@ -37,8 +37,10 @@ def write_examples(folder, fwd):
             shutil.copy(folder / "rest" / file, folder / name)
     for seed, name in enumerate(SUBJECTS):
         averages = [_n170(fwd, "face", 2, seed), _n170(fwd, "car", 1, seed + 10)]
-        mne.write_evokeds(folder / "averages" / f"{name}-ave.fif", averages)
-    for path in (*folder.glob("rest/*.edf"), *folder.glob("averages/*.fif")):
+        mne.write_evokeds(folder / f"{name}-ave.fif", averages)
+    for name in SUBJECTS[:4]:
+        shutil.copy(folder / f"{name}-ave.fif", folder / "averages")
+    for path in folder.glob("rest/*.edf"):
         shutil.copy(path, folder)
 
     faces = [_n170(fwd, "faces", 2, 0), _n170(fwd, "objects", 1, 1)]

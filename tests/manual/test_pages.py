@@ -32,6 +32,15 @@ def test_every_link_and_picture_has_its_target():
     assert set((ROOT / "docs/results").resolve().iterdir()) <= used
 
 
+def test_the_flags_that_the_text_names_exist():
+    flag = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+    known = set(flag.findall(options_page()))
+    for script in (*ROOT.glob("benchmarks/*/*.py"), *ROOT.glob("examples/*.py")):
+        known |= set(flag.findall(script.read_text("utf-8")))
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        assert set(flag.findall(page.read_text("utf-8"))) <= known, page.name
+
+
 @pytest.fixture
 def write_table(tmp_path):
     function = runpy.run_path(ROOT / "benchmarks/common/timing.py")["write_table"]
