@@ -27,7 +27,6 @@ MAX_ITER = 50_000
 _DENSE_SITES = {False: 200, True: 700}
 _PRIOR_SITES = 500  # the same, from a start so good that one or two steps will do
 _ROUGH, _SMALL = 1e-3, 150  # the gap, and the coefficients, above which to split
-_SURVEY = 100  # steps of splitting from zero, which only have to find the active sites
 _UNROLLED_SIZE = 4000  # coefficients, with several columns, that ``interior`` takes
 
 
@@ -156,7 +155,7 @@ def _lasso_step(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> I
 def _general(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterate:
     can_split = problem.is_sparse and all(term.lam.any() for term in problem.terms)
     if can_split and tol > _ROUGH and B.size > _SMALL:
-        return splitting(problem, B, tol, min(max_iter, 600 if B.any() else _SURVEY))
+        return splitting(problem, B, tol, min(max_iter, 600))
     if B.shape[2] == 1 or B.size <= _UNROLLED_SIZE or problem.sign is not None:
         return interior(problem, B, tol, max_iter)
     return (splitting if can_split else mnr)(problem, B, tol, max_iter)

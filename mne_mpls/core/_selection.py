@@ -168,7 +168,8 @@ def largest_weight(problem: Problem) -> float:
             break
         sizes = ahead = [term.norms(B) + 1e-7 for term in problem.terms]
         if previous and ratios[-1] > ratios[-2]:
-            momentum = 1 - 3 / (len(ratios) + 1)
+            # At first, a full stride would overshoot, and drop sites that are needed.
+            momentum = min(len(ratios) / 10, 1.0)
             ahead = [
                 now * np.clip(now / old[used[:: t.size] // t.size], 0.1, 10) ** momentum
                 for now, old, used, t in zip(

@@ -15,6 +15,9 @@ _MAX_PASSES = 300
 # sites are still missing.
 _LOOSENESS = 0.03
 _SMALL = 1e-4  # of the largest site: what solvers for tied sites may leave for zero
+# From zero, tied sites that pull are many times those that end up active. Rough passes
+# of this gap and these steps sift them, until one keeps more than this share.
+_SIFTING_GAP, _SIFTING_STEPS, _KEPT = 1e-2, 40, 0.8
 
 
 def on_working_set(
@@ -31,6 +34,7 @@ def on_working_set(
     history: list[float] = []
     chosen = np.zeros(len(B), bool)
     coupled = not all(term.on_sites for term in problem.terms)
+    is_sifting = coupled and len(B) > batch and not B.any()
     for n_passes in range(_MAX_PASSES + 1):
         gap, violation = problem.optimality(B, duals)
         complete = not (violation[~chosen] > 0).any()
@@ -39,7 +43,8 @@ def on_working_set(
         if coupled and gap > tol:
             gap, duals, wanted = _tied_sites(problem, B, duals, chosen, tol)
             complete = not wanted[~chosen].any()
-        if complete and gap >= smallest:  # the gap need not fall at every pass
+        if complete and gap >= smallest and not is_sifting:
+            # The gap need not fall at every pass.
             objective = problem.objective(B)
             stalls += objective > lowest * (1 - 1e-10)
             lowest = min(lowest, objective)
@@ -50,14 +55,17 @@ def on_working_set(
             sites = _choose(row_norms(B) > 0, violation, batch)
         else:
             # A site that its neighbours hold at zero looks violated once left out.
-            # So the set only grows, until it is quicker to take all. But the first is
-            # a guess, and its solution shows which of its sites can go.
-            wanted = wanted if n_passes == 1 else chosen | wanted
+            # So after the sifting the set only grows, until it is quicker to take all.
+            wanted = wanted if is_sifting else chosen | wanted
+            is_sifting &= not n_passes or wanted.sum() < _KEPT * chosen.sum()
             sites = np.flatnonzero(wanted | (wanted.mean() > 0.6) | (len(B) <= batch))
         chosen = np.bincount(sites, minlength=len(B)) > 0
         part, rows = problem.restricted(sites)
         aim = max(0.5 * tol, 0.0 if complete else _LOOSENESS * min(gap, 1.0))
-        solution = solver(part, B[sites], aim, max_iter - n_iter)
+        steps = max_iter - n_iter
+        if is_sifting:
+            aim, steps = max(aim, _SIFTING_GAP), min(steps, _SIFTING_STEPS)
+        solution = solver(part, B[sites], aim, steps)
         n_iter += max(solution.n_iter, 1)
         history += solution.history
         proven = solution.gap

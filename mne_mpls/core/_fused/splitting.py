@@ -5,8 +5,6 @@ ridge problem that ties the copies to B never changes, so one factorisation serv
 steps. The first digits come quickly, and the last would take very long.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -22,25 +20,11 @@ _RELAXATION = 1.7
 
 def splitting(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterate:
     """Iterate from B until the gap is below ``tol``. The first term is on the sites."""
-    if (norms := row_norms(B)).any():
-        return _iterate(problem, B, norms @ norms / norms.sum(), tol, max_iter)
-    # The data, spread over all sites, would give coefficients of this size. Those of a
-    # sparse solution are several times larger, which a few steps show.
-    even = np.linalg.norm(problem.Y) / problem.scales.sum()
-    first = _iterate(problem, B, even, tol, min(max_iter, _CHECK_EVERY))
-    if first.gap <= tol or first.n_iter == max_iter:
-        return first
-    norms = row_norms(first.B)
-    typical = norms @ norms / norms.sum() if norms.any() else even
-    rest = _iterate(problem, first.B, typical, tol, max_iter - first.n_iter)
-    return replace(rest, n_iter=first.n_iter + rest.n_iter)
-
-
-def _iterate(
-    problem: Problem, B: np.ndarray, typical: float, tol: float, max_iter: int
-) -> Iterate:
-    """Tie each copy so that the shrinkage is a fraction of a typical coefficient."""
     terms, p = problem.terms, len(B)
+    # Each copy is tied so that the shrinkage is a fraction of a typical coefficient.
+    norms = row_norms(B)
+    typical = np.linalg.norm(problem.Y) / problem.scales.sum()
+    typical = norms @ norms / norms.sum() if norms.any() else typical
     ties = [2 * term.lam.mean() / typical / _spread(term.matrix(p)) for term in terms]
     Omega = curvature(
         problem, [np.full(len(t.lam), tie) for t, tie in zip(terms, ties, strict=True)]
