@@ -53,7 +53,7 @@ def read_tsv(path: Path) -> pd.DataFrame:
         path,
         sep="\t",
         encoding="utf-8-sig",
-        converters=dict.fromkeys(_NAMES, str),  # thrice as fast as dtype, if it is wide
+        converters=dict.fromkeys(_NAMES, str),  # dtype is slow for a wide table
         keep_default_na=False,
         na_values=[""],
     )
