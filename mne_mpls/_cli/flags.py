@@ -52,13 +52,17 @@ def _flag(keyword: inspect.Parameter, kind: Any, declared: Any) -> click.Option:
     if is_repeated := get_args(kind)[-1:] == (...,):
         kind = get_args(kind)[0]
     flags = declared.flags or ["--" + keyword.name.replace("_", "-")]
+    text = declared.help + " It can be repeated." * is_repeated
+    if kind is bool and keyword.default:
+        flags = [re.sub(r"^--(.*)", r"--\1/--no-\1", flag) for flag in flags]
+        text += " It is on by default."
     return click.Option(
         [keyword.name, *flags],
         default=keyword.default,
         multiple=is_repeated,
         metavar=declared.metavar,
         show_default=kind is not bool and bool(keyword.default),
-        help=declared.help + " It can be repeated." * is_repeated,
+        help=text,
         **dict(is_flag=True) if kind is bool else dict(type=_type(kind)),
     )
 

@@ -1,7 +1,8 @@
 """Declare an option once, for Python, for the command and for the manual.
 
 An option is a field of a frozen dataclass. Its type says what it takes: ``bool`` is a
-flag, ``tuple[float, float]`` two values, ``tuple[str, ...]`` one that can be repeated,
+flag, with a second that begins with ``--no-`` if it is on by default,
+``tuple[float, float]`` two values, ``tuple[str, ...]`` one that can be repeated,
 ``Literal`` a choice, and ``Path`` a file or folder that must exist. Repeated tuples
 that begin with a name may be given in Python as a dict. A message names an option by
 its field in backticks, which the command shows as its flag.

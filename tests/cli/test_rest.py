@@ -51,6 +51,22 @@ def test_a_design_finds_the_change_where_it_is(surface, own, tmp_path):
     assert "Maris E" in text and "theta (4–8 Hz)" in text and "alpha (8" not in text
 
 
+def test_no_robust_weighs_all_segments_alike(surface, own, tmp_path):
+    raw, out = rhythms(surface, seconds=40), tmp_path / "out"
+    data = raw.get_data(stop=200)
+    burst = np.random.default_rng(0).standard_normal(data.shape)
+    raw[:, :200] = data + 8 * data.std() * burst
+    raw.save(path := tmp_path / "a_raw.fif")
+    succeed("rest", path, *THETA, *own, "--no-robust", "--out", out)
+    plain, robust = (
+        mne_mpls.compute_band_power_mpls(raw, surface, {"theta": (4, 8)}, robust=on)
+        for on in (False, True)
+    )
+    stored = mne.read_source_estimate(next(out.glob("maps/*/theta-lh.stc")))
+    assert_same(stored, plain["theta"], 1e-4)
+    assert not np.allclose(stored.data, robust["theta"].data, 0.05, 0)
+
+
 def write_bids(raw, root, task):
     raw.info["line_freq"] = 50
     path = mne_bids.BIDSPath("01", task=task, datatype="eeg", root=root)
