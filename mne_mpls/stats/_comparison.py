@@ -1,5 +1,6 @@
 """Test measurements, and describe the result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -78,7 +79,8 @@ class Comparison:
         number of trials, which says whether it was removed.
     waveforms : pandas.DataFrame | None
         In a test by time, each map's mean ``value`` at each ``time`` over the sources
-        of each significant ``cluster``, or else of the first.
+        of each significant ``cluster``, or else of the first. A signed current is taken
+        throughout along the direction that it has within the cluster.
     """
 
     p_value: float
@@ -144,7 +146,7 @@ def run_comparison(
         correction=outcome.correction,
         relabelled=f"{model.table.noun}s",
         confounds=tuple(map(str, measured.confounds)),
-        waveforms=_waveforms(measured, design, clusters, sources),
+        waveforms=_waveforms(measured, design, clusters, outcome.clusters),
     )
 
 
@@ -181,13 +183,13 @@ def _waveforms(
     measured: Measurements,
     design: pd.DataFrame,
     clusters: pd.DataFrame,
-    sources: tuple[np.ndarray, ...],
+    members: Sequence[np.ndarray],
 ) -> pd.DataFrame | None:
     if (times := measured.places.times) is None:
         return None
     count = max(1, (clusters["p_value"] <= LEVEL).sum())
-    values = measured.values.reshape(len(design), -1, len(times))
-    means = np.array([values[:, own].mean(axis=1) for own in sources[:count]])
+    peaks = np.searchsorted(times, clusters["peak_time"])
+    means = np.array(list(map(measured.waveforms, members[:count], peaks)))
     means = means.reshape(-1, len(design), len(times))
     return _lengthen(measured.model, design, means, times)
 

@@ -10,7 +10,7 @@ from .._utils.warnings import warn
 from ._confounds import Confound, find_drift, name_duplicates, remove_acquisition
 from ._maps import Maps
 from ._model import LinearModel
-from ._noise import MapNoise, divide_by_level, project, read_noise, skew_of_change
+from ._noise import MapNoise, Projection, find_levels, read_noise, skew_of_change
 from ._places import ColumnPlaces, Places
 
 _UNKNOWN = (
@@ -31,8 +31,14 @@ class Measurements:
     places: Places
     amounts: np.ndarray
     confounds: list[Confound]
-    is_signed: bool = False
+    projection: Projection | None = None  # that gave the values, if they are signed
     is_power: bool = False
+    levels: np.ndarray | float = 1.0  # that each row was divided by
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether the values are signed currents."""
+        return self.projection is not None
 
     @property
     def skew(self) -> np.ndarray | None:
@@ -43,8 +49,16 @@ class Measurements:
 
     def normalized(self) -> "Measurements":
         """Return each subject's values over their overall size."""
-        scaled = divide_by_level(self.model, self.values, self.amounts)
-        return replace(self, values=scaled)
+        levels = find_levels(self.model, self.values, self.amounts)
+        return replace(self, values=self.values / levels, levels=self.levels * levels)
+
+    def waveforms(self, members: np.ndarray, peak: int) -> np.ndarray:
+        """Return the mean (rows, times) over the sources of a cluster by time."""
+        if self.projection is not None:
+            return self.projection.waveforms(members, peak) / self.levels
+        n_times = self.places.n_times
+        values = self.values.reshape(len(self.values), -1, n_times)
+        return values[:, np.unique(members // n_times)].mean(axis=1)
 
     def in_regions(self, members: Mapping[str, np.ndarray]) -> "Measurements":
         """Return the table of the means over each region's sources, and over time."""
@@ -64,7 +78,8 @@ def measure_maps(
     noise, has_effect = read_noise(maps.records, design), bool(model.table.effect)
     if signed is None:
         signed = has_effect and maps.has_vectors and noise.is_uneven(model)
-    values = project(model, maps, noise) if signed else maps.values()
+    projection = Projection(model, maps, noise) if signed else None
+    values = (projection or maps).values()
     name_duplicates(model.table, values, maps.records)
     is_positive, is_square = bool(values.min() >= 0), maps.is_power
     if has_effect and is_positive and not noise.name and model.table.noun == "subject":
@@ -74,7 +89,7 @@ def measure_maps(
         if one.remedy:  # which changes the model that was asked for
             warn(str(one))
     measured = Measurements(
-        adjusted, values, maps.places, noise.amounts, found, bool(signed), is_square
+        adjusted, values, maps.places, noise.amounts, found, projection, is_square
     )
     found += find_drift(model)
     if has_effect and (noise.differs_markedly(model) or measured.skew is not None):

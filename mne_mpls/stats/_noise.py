@@ -6,7 +6,7 @@ is compared. That part is tested at any hint that noise goes with the effect. Ot
 lengths are, since they lose nothing where the subjects' currents point different ways.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,46 +68,85 @@ def read_noise(records: Sequence[Provenance], design: pd.DataFrame) -> MapNoise:
     return MapNoise(np.ones(len(design)), "")
 
 
-def project(model: LinearModel, maps: Maps, noise: MapNoise) -> np.ndarray:
-    """Project currents on the subject's own mean current, or on that of all others.
+@dataclass(frozen=True)
+class Projection:
+    """Currents along the subject's own mean current, or along that of all others."""
 
-    The direction has a time course, so a current that matches it gives its own root
-    mean square. In a test by time, each sample has a direction of its own.
-    """
-    amounts, by_time = noise.amounts, maps.places.times is not None
-    # A mean that is weighted by trials is independent of the differences within it,
-    # unless the trials of one condition are themselves noisier.
-    is_own = bool(model.table.effect) and not model.is_between
-    if is_own and noise.measured is not None:
-        is_own = not MapNoise(noise.measured * amounts, "").differs_markedly(model)
-    total = 0 if is_own else sum(n * maps.vectors(i) for i, n in enumerate(amounts))
-    values = np.empty((len(amounts), len(maps.places.sources) * maps.places.n_times))
-    for own in model.table.rows:
-        currents = np.array([maps.vectors(i) for i in own], float)
-        direction = np.tensordot(amounts[own], currents, 1)
-        direction = direction if is_own else total - direction
-        products = np.einsum("rsot,sot->rst", currents, direction)
-        squares = np.einsum("sot,sot->st", direction, direction)
-        if not by_time:
-            products, squares = products.mean(axis=2), squares.mean(axis=1)
-        scaled = products / np.sqrt(np.where(squares, squares, 1))
-        values[own] = scaled.reshape(len(own), -1)
-    return values
+    model: LinearModel
+    maps: Maps
+    noise: MapNoise
+
+    def values(self) -> np.ndarray:
+        """Return what is tested, for each row of the design.
+
+        The direction has a time course, so a current that matches it gives its own root
+        mean square. In a test by time, each sample has a direction of its own.
+        """
+        places = self.maps.places
+        values = np.empty((len(self.maps.stcs), len(places.sources) * places.n_times))
+        for own, currents, direction in self._subjects(slice(None)):
+            products = np.einsum("rsot,sot->rst", currents, direction)
+            squares = np.einsum("sot,sot->st", direction, direction)
+            if places.times is None:
+                products, squares = products.mean(axis=2), squares.mean(axis=1)
+            scaled = products / np.sqrt(np.where(squares, squares, 1))
+            values[own] = scaled.reshape(len(own), -1)
+        return values
+
+    def waveforms(self, members: np.ndarray, peak: int) -> np.ndarray:
+        """Return the mean current (rows, times) of the sources of a cluster by time.
+
+        The tested values are no waveform: where the mean current reverses, so does
+        their direction, and they jump. Here each source keeps one direction, which is
+        its mean within the cluster, on the side that it has at the sample ``peak``.
+        """
+        n_times = self.maps.places.n_times
+        sources, index = np.unique(members // n_times, return_inverse=True)
+        inside = np.zeros((len(sources), n_times), bool)
+        inside[index, members % n_times] = True
+        # A source need not be in the cluster at that sample, but is at a nearest one.
+        nearest = np.where(inside, abs(np.arange(n_times) - peak), n_times).argmin(1)
+        waves = np.empty((len(self.maps.stcs), n_times))
+        for own, currents, direction in self._subjects(sources):
+            side = direction[np.arange(len(sources)), :, nearest]
+            signs = inside * np.sign(np.einsum("sot,so->st", direction, side))
+            fixed = np.einsum("sot,st->so", direction, signs)
+            lengths = np.linalg.norm(fixed, axis=1, keepdims=True)
+            fixed /= np.where(lengths, lengths, 1)
+            waves[own] = np.einsum("rsot,so->rt", currents, fixed) / len(sources)
+        return waves
+
+    def _subjects(
+        self, sources: np.ndarray | slice
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield each subject's rows, their currents, and the mean to project on."""
+        model, maps, noise = self.model, self.maps, self.noise
+        amounts = noise.amounts
+        # A mean that is weighted by trials is independent of the differences within it,
+        # unless the trials of one condition are themselves noisier.
+        is_own = bool(model.table.effect) and not model.is_between
+        if is_own and noise.measured is not None:
+            is_own = not MapNoise(noise.measured * amounts, "").differs_markedly(model)
+        weighted = (n * maps.vectors(i)[sources] for i, n in enumerate(amounts))
+        total = 0 if is_own else sum(weighted)
+        for own in model.table.rows:
+            currents = np.array([maps.vectors(i)[sources] for i in own], float)
+            direction = np.tensordot(amounts[own], currents, 1)
+            yield own, currents, direction if is_own else total - direction
 
 
-def divide_by_level(
+def find_levels(
     model: LinearModel, values: np.ndarray, amounts: np.ndarray
 ) -> np.ndarray:
-    """Divide each subject's maps by the size of their mean.
+    """Return the size of its subject's mean map for each row, as a column.
 
     It is weighted by the maps' data. A plain mean would follow the noisiest of them,
     and so make that one look weaker.
     """
-    scaled = np.empty_like(values)
+    levels = np.empty((len(values), 1))
     for own in model.table.rows:
-        level = np.abs(np.average(values[own], 0, amounts[own])).mean()
-        scaled[own] = values[own] / (level or 1.0)
-    return scaled
+        levels[own] = np.abs(np.average(values[own], 0, amounts[own])).mean() or 1.0
+    return levels
 
 
 def skew_of_change(

@@ -121,3 +121,28 @@ def test_maps_of_power_know_their_good_seconds(info, volume):
         [[raw, short]], volume, dict(a=(8, 13))
     ).maps.values()
     assert [recall(own["a"]).amount for own in maps] == pytest.approx([20, 5], 0.01)
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("effect", DESIGNS)
+def test_the_waveform_of_a_current_that_reverses_is_that_current(effect, normalize):
+    design = with_trials(effect)
+    is_late = (design["trials"] == 30).to_numpy()
+    waves = np.sin(np.linspace(0.8, 5.8, 30) - 0.8 * is_late[:, None])
+    data = np.einsum("rt,s,o->rsot", waves, bump(), [0.6, 0, -0.8])
+    data += 0.005 * np.random.default_rng(0).standard_normal(data.shape)
+    options = dict(src=LINE, by_time=True, normalize=normalize, n_permutations=100)
+    test = compare(as_maps(data), design, effect, **options)
+    assert test.is_signed and test.waveforms["cluster"].nunique() > 1
+    for cluster, table in test.waveforms.groupby("cluster"):
+        shown = table["value"].to_numpy().reshape(waves.shape)
+        true = waves * bump()[test.cluster_sources[cluster - 1]].mean()
+        factors = (shown * true).sum(axis=1) / (true**2).sum(axis=1)
+        np.testing.assert_allclose(shown / factors[:, None], true, atol=0.02)
+        if normalize:  # which makes the mean size one
+            factors *= np.abs(waves).mean() * bump().mean()
+        np.testing.assert_allclose(abs(factors), 1, atol=0.25)
+        # At the peak, the waveforms differ in the way that t says.
+        found = test.clusters.iloc[cluster - 1]
+        at_peak = shown[:, round(found["peak_time"])]
+        assert found["t"] * (at_peak[is_late].mean() - at_peak[~is_late].mean()) > 0

@@ -52,7 +52,7 @@ def compare_regions(
                 means,
                 values=whole.to_numpy(),
                 places=ColumnPlaces(whole.columns),
-                is_signed=False,
+                projection=None,
                 is_power=False,
             )
             test = None if whole.empty else run_comparison(own, design, settings)
