@@ -41,7 +41,7 @@ class Belief:
         rows = steps.astype(int)
         beyond = self.presence * (steps - rows)  # which interpolates between rows
         slots = (self.presence - beyond) @ table[rows] + beyond @ table[rows + 1]
-        return 1 - (1 - slots.clip(max=1)).prod(axis=0)
+        return _any_slot(slots)
 
     def nearest(
         self, point: np.ndarray, radius: float
@@ -49,9 +49,16 @@ class Belief:
         """Return the places near a point, and the chance that each is its source."""
         distances = np.linalg.norm(self.points - point, axis=1)
         order = np.argsort(distances)[: np.count_nonzero(distances <= radius)]
-        slots = self.presence[:, order].cumsum(axis=1).clip(max=1)
-        some = 1 - (1 - slots).prod(axis=0)
+        some = _any_slot(self.presence[..., order].cumsum(axis=-1))
         return self.points[order], np.diff(some, prepend=0)
+
+
+def _any_slot(chances: np.ndarray) -> np.ndarray:
+    """Return the chance that some slot has a source, from each one's in a row.
+
+    A fit that release 0.1 or 0.2 pickled has several such tables, which count alike.
+    """
+    return np.atleast_2d(1 - (1 - chances.clip(max=1)).prod(axis=-2)).mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,9 @@ class Certainty:
     subjects_dir: str | Path | None
     rhythms: dict[int, Rhythm] = field(default_factory=dict)  # by source, for a band
     vote: np.ndarray | None = None  # for a cohort, if the whole allowance was kept
+
+    def __setstate__(self, state: dict) -> None:
+        vars(self).update({"rhythms": {}} | state)  # which 0.1 and 0.2 did not pickle
 
     def maxima(self) -> list[int]:
         """Return the sources of the peaks."""

@@ -4,6 +4,8 @@ MNE's estimates have no unit. It is in the map's record, and without one it is i
 from the size of the values.
 """
 
+from typing import Any
+
 from .._sources.provenance import Provenance
 from .._sources.registry import is_combination, recognise, remember
 from .._sources.sources import Estimate
@@ -60,3 +62,8 @@ def find_unit(stc: Estimate) -> str:
     if not 0 < largest < 1e-14:
         return "current"
     return "psd" if len(stc.times) > 1 and stc.tstep >= _FINEST_HZ else "power"
+
+
+def _keep_unit(stc: Estimate, method: str, *args: Any, **kwargs: Any) -> Estimate:
+    """Call MNE's method. Maps that releases 0.1 and 0.2 pickled name this function."""
+    return getattr(type(stc), method)(stc, *args, **kwargs)
