@@ -20,6 +20,7 @@ from .._summaries.words import (
 
 _NEARLY = 0.85  # of a map's maximum
 _DOUBTFUL = 0.1  # a region with less chance than this is not worth naming
+_MEANING = " chance that the source lies there"
 
 
 def name_method(described: MapRecord) -> str:
@@ -42,13 +43,17 @@ def name_map(described: MapRecord) -> str:
     return ", ".join(filter(None, [described.measure, name_level(described.condition)]))
 
 
-def name_regions(described: MapRecord, peak: Peak) -> str:
+def name_regions(described: MapRecord, peak: Peak, meaning: str = "") -> str:
     """Name the regions that a peak's source may lie in, with their chances if known.
 
+    ``meaning`` follows the first chance, where no heading says what it is.
     Without chances, they are those of its side in which the map is nearly as large.
     """
     if chances := [pair for pair in peak.regions if pair[1] >= _DOUBTFUL]:
-        return ", ".join(f"{name} {min(p, 0.99):.0%}" for name, p in chances[:3])
+        return ", ".join(
+            f"{name} ({min(p, 0.99):.0%}{meaning * (not i)})"
+            for i, (name, p) in enumerate(chances[:3])
+        )
     names = [peak.region] if peak.region else []
     if names and peak is described.peaks[0] and peak.region in described.regions:
         tops = {name: top for name, (_, top, _) in described.regions.items()}
@@ -84,7 +89,7 @@ def _place(described: MapRecord) -> str:
     if is_rated_band(described) and lacks_rhythm(described.peaks):
         return "No rhythm rises above the background, which is all that the map shows."
     peak = leading_peak(described.peaks)
-    place = name_regions(described, peak) or name_place(peak)
+    place = name_regions(described, peak, _MEANING) or name_place(peak)
     if described.unit == "dB" or peak.value < 0:
         factor, unit = UNITS.get(described.unit, (1.0, described.unit))
         return f"Furthest from zero in {place}: {factor * peak.value:+.3g} {unit}."

@@ -1,5 +1,6 @@
 import base64
 import io
+import json
 import os
 import re
 import shutil
@@ -15,6 +16,7 @@ from command_line import (
     RIGHT,
     WINDOW,
     place,
+    read_json,
     response,
     rhythms,
     rows,
@@ -119,6 +121,25 @@ def test_a_simplified_page_marks_its_numbers(demo, tmp_path, monkeypatch):
         assert compare_numbers(out, page.evaluate)[1] >= 5
         assert "Simplified" in page.inner_text("#panels")
         assert "Simplified" in page.inner_text("#sensors")
+
+
+def test_a_phone_keeps_flags_whole_and_side_marks_legible(demo, tmp_path):
+    out = shutil.copytree(demo[0], tmp_path / "out")
+    settings = read_json(out / "settings.json")
+    settings["warnings"] = [f"{'i' * n} Give --file-unit uV." for n in range(0, 90, 3)]
+    (out / "settings.json").write_text(json.dumps(settings), "utf-8")
+    mne_mpls.write_report(out)
+    with browse(out, width=375) as page:
+        page.evaluate("for (d of document.querySelectorAll('details')) d.open = true")
+        flags = page.get_by_text("--file-unit").all()
+        heights = [flag.bounding_box()["height"] for flag in flags]
+        assert len(heights) == 30 and max(heights) < 30
+        sizes = page.locator("#panels canvas").evaluate_all(
+            "(all) => all.map((c) => "
+            "parseFloat(c.getContext('2d').font) * c.clientWidth / c.width)"
+        )
+        assert min(sizes) > 10.9
+        assert "one person's trials" in page.inner_text("main")
 
 
 def test_firefox_shows_the_same_numbers(demo, tmp_path):

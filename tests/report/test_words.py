@@ -31,6 +31,14 @@ def test_any_clear_peak_is_a_clear_source():
     assert "No clear" not in said and "insula" not in said
 
 
+def test_a_regions_percentage_is_explained():
+    peak = replace(SOURCE, regions=(("cuneus-rh", 0.41), ("lingual-rh", 0.3)))
+    assert judge(band(peak)).startswith(
+        "Strongest in cuneus-rh (41% chance that the source lies there), "
+        "lingual-rh (30%), within"
+    )
+
+
 def test_a_band_with_no_rhythm_names_no_place():
     background = replace(GHOST, probability=0.0)
     said = judge(band(background, segments=30))

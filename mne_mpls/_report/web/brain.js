@@ -106,12 +106,16 @@ function fill(context, view, left, top, rgbAt) {
 }
 
 // Name the directions that lie left and right in a picture, and the side that it shows.
-function markSides(context, right, left, top, size, fontSize, whose = "") {
+function markSides(context, right, left, top, size, usualSize, whose = "") {
+  // A narrow screen shrinks the picture, but not its letters to under 11 px.
+  const { width, clientWidth } = context.canvas;
+  const fontSize = Math.max(usualSize, clientWidth && (11 * width) / clientWidth);
+  const [inset, baseline] = [1.3 * usualSize, top + 0.5 * usualSize + 0.8 * fontSize];
   const pair = Math.abs(right[0]) >= Math.abs(right[1]) ? [..."LR"] : [..."PA"];
   if (right[Number(pair[0] === "P")] < 0) pair.reverse();
   Object.assign(context, { font: `${fontSize}px ${FONT}`, fillStyle: "#555", textAlign: "center" });
-  pair.forEach((letter, side) => context.fillText(letter, left + 1.3 * fontSize + (size - 2.6 * fontSize) * side, top + 1.3 * fontSize));
-  context.fillText(whose, left + size / 2, top + 1.3 * fontSize);
+  pair.forEach((letter, side) => context.fillText(letter, left + inset + (size - 2 * inset) * side, baseline));
+  context.fillText(whose, left + size / 2, baseline);
 }
 
 function drawCortex(canvas, anatomy, view, levels, paint, vertex, side) {

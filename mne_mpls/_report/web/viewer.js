@@ -168,7 +168,7 @@ function draw() {
   for (const panel of panels) {
     const [levels, paint] = [levelsOf(panel), paintOf(panel)];
     drawCortex(panel.cortex, anatomy, view, levels, paint, vertex, $("side").value);
-    const state = [panel.shownAt, $("threshold").value, $("scale").value].join();
+    const state = [panel.shownAt, $("threshold").value, $("scale").value, panel.glass.clientWidth].join();
     if (panel.glassState !== state) drawGlass(panel.glass, anatomy, levels, paint);
     panel.glassState = state;
     panel.button.ariaPressed = panel === chosen;
