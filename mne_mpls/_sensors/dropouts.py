@@ -90,7 +90,7 @@ def find_dropouts(raw: mne.io.BaseRaw, start: int, stop: int) -> Dropouts:
     ]
     if not outside(spans, start, stop):  # there is no better time to prefer
         spans = []
-    amount = f"{sum(b - a for a, b in spans) / raw.info['sfreq']:.1f} s"
+    amount = f"{sum(b - a for a, b in spans) / raw.info['sfreq']:.1f} s of the data"
     return _describe(raw.info, rows, dead, spans, flat, amount)
 
 
@@ -199,10 +199,10 @@ def _describe(
 ) -> Dropouts:
     names = np.array(info.ch_names)[list(rows)]
     causes = names[flat.any(axis=1)].tolist()
-    remark = f"Left out, as most channels are flat and give no signal: {amount}."
+    remark = f"Left out {amount}, in which most channels are flat and give no signal."
     if 2 * len(causes) <= len(rows):
         remark = (
-            f"Left out, as there is no signal in {listed(causes)}: {amount}. To keep "
-            "those times, leave the channel out with `bads`."
+            f"Left out {amount}, in which there is no signal in {listed(causes)}. To "
+            "keep those times, leave the channel out with `bads`."
         )
     return Dropouts(names[dead].tolist(), spans, remark)

@@ -69,6 +69,7 @@ def test_an_unplugged_stretch_is_as_if_it_were_cut_out(tmp_path):
     path = saved(raw, tmp_path)
     found, said = read(path, "rest", filter=(1, 40))
     assert "20 s with no signal" in said
+    assert "Left out 20.0 s of the data, in which most channels are flat" in said
     expected = raw.copy().crop(30).filter(1, 40).get_data()
     np.testing.assert_allclose(found["all"].get_data(start=7500), expected, atol=1e-14)
     found, said = read(path)
