@@ -41,7 +41,7 @@ def test_no_two_classes_have_one_name():
     for path, node in nodes("mne_mpls"):
         if isinstance(node, ast.ClassDef):
             homes[node.name].append(path.name)
-    assert {name for name, own in homes.items() if len(own) > 1} <= {"Recording"}
+    assert not {name: own for name, own in homes.items() if len(own) > 1}
 
 
 def test_benchmarks_use_core_through_its_exports():

@@ -15,7 +15,7 @@ from .._utils.warnings import warn
 from .channels import channel_type, set_positions, set_references, with_passband
 from .electrodes import make_montage, read_places
 from .event_files import read_events, with_events
-from .record import MARKED, FileError, Recording
+from .record import MARKED, FileError, RecordingFile
 from .spreadsheet import read_lines, read_records, to_number
 
 _ENTITY = re.compile(r"([a-z]+)-([^_.]+)")
@@ -99,7 +99,7 @@ def find_sidecars(path: Path) -> dict[str, Path]:
     return found
 
 
-def add_sidecars(recording: Recording) -> Recording:
+def add_sidecars(recording: RecordingFile) -> RecordingFile:
     """Add what the sidecars say to what the file does."""
     sidecars = find_sidecars(recording.path)
     channels = _read_channels(sidecars.get("channels.tsv"))
@@ -170,7 +170,9 @@ def _read_channels(path: Path | None) -> list[dict[str, str]]:
     return rows
 
 
-def _with_filters(recording: Recording, rows: list[dict[str, str]]) -> Recording:
+def _with_filters(
+    recording: RecordingFile, rows: list[dict[str, str]]
+) -> RecordingFile:
     """Note the band that all the brain's channels pass, by their rows."""
     picks = mne.pick_types(recording.infos[0], meg=True, eeg=True, ref_meg=False)
     names = [recording.infos[0].ch_names[i] for i in picks]

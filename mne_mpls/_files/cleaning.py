@@ -18,7 +18,7 @@ from .._utils.warnings import warn
 from .events import limits_of, mark_joins
 from .filtering import band_pass
 from .options import ReadingOptions
-from .record import MICRO, NO_SIGNAL, FileError, Recording
+from .record import MICRO, NO_SIGNAL, FileError, RecordingFile
 
 # Ongoing EEG seldom spans this much. Where such stretches hold this share of the power,
 # a map is partly one of the artefacts.
@@ -41,10 +41,10 @@ class Size:
 
 
 def clean(
-    recording: Recording,
+    recording: RecordingFile,
     options: ReadingOptions,
     trials: Sequence[tuple[float, float]] = (),
-) -> Recording:
+) -> RecordingFile:
     """Mark the breaks and the dropouts, and then filter.
 
     ``trials`` are the times in s that continuous data are going to be cut at.
@@ -61,11 +61,11 @@ def clean(
 
 
 def without_loose(
-    recording: Recording,
+    recording: RecordingFile,
     pieces: Sequence,
     read: Callable[..., np.ndarray],
     options: ReadingOptions,
-) -> Recording:
+) -> RecordingFile:
     """Mark the electrodes that alone would have many trials or seconds rejected."""
     info = recording.infos[0]
     if options.reject is None or not pieces or not (rows := electrode_rows(info)):
@@ -159,8 +159,10 @@ def describe_rejection(options: ReadingOptions, what: str) -> list[str]:
 
 
 def _without_dropouts(
-    recording: Recording, options: ReadingOptions, cuts: Sequence[tuple[float, float]]
-) -> Recording:
+    recording: RecordingFile,
+    options: ReadingOptions,
+    cuts: Sequence[tuple[float, float]],
+) -> RecordingFile:
     if (raw := recording.raw) is not None:
         found = find_dropouts(raw, *limits_of(raw, options.crop))
         if is_padding(found.spans, raw.info["sfreq"] * np.reshape(cuts, (-1, 2))):

@@ -26,7 +26,15 @@ from .events import Cut, all_events, cut_trials, limits_of
 from .options import ReadingOptions
 from .pooling import as_epochs, check_epochs_fit, pool_averages, pool_epochs
 from .reading import read_runs
-from .record import LONGEST, FileError, Recording, Trial, Trials, hints, make_average
+from .record import (
+    LONGEST,
+    FileError,
+    RecordingFile,
+    Trial,
+    Trials,
+    hints,
+    make_average,
+)
 from .selection import Selector, Tally, add_up, marker_key
 
 _UNNAMED = "average"
@@ -36,7 +44,7 @@ _SHARE = re.compile(r"(?:^|(?<= \+ ))(0\.\d+) [×*] ")  # as in "0.49 × a + 0.5
 class _Averages:
     """A run that holds averages."""
 
-    def __init__(self, recording: Recording, options: ReadingOptions) -> None:
+    def __init__(self, recording: RecordingFile, options: ReadingOptions) -> None:
         self.recording, averages = recording, recording.averages
         self._averages = [
             replace(one, trials=options.trials) if one.trials is None else one
@@ -73,7 +81,7 @@ class _Epochs:
     """A run that holds trials, or is cut into them."""
 
     def __init__(
-        self, recording: Recording, epochs: Trials, options: ReadingOptions
+        self, recording: RecordingFile, epochs: Trials, options: ReadingOptions
     ) -> None:
         if epochs.tmin is None and options.start is None:
             raise FileError(
@@ -314,7 +322,7 @@ class Conditions:
 
 
 def _open(
-    recording: Recording, options: ReadingOptions, cut: Cut
+    recording: RecordingFile, options: ReadingOptions, cut: Cut
 ) -> _Averages | _Epochs:
     raw, events = recording.raw, []
     if raw is not None:

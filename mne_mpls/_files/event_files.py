@@ -16,7 +16,7 @@ from .._sensors.recording import is_bad, is_break
 from .._utils.warnings import warn
 from .events import as_events, named_events
 from .formats.edf import holds_only_annotations, read_annotations
-from .record import Event, FileError, Recording, in_data
+from .record import Event, FileError, RecordingFile, in_data
 from .spreadsheet import read_records, read_rows, to_numbers
 
 _KINDS = r"hypno(gram)?|(sleep[-_ ]?)?(stages|scoring)|annot(ation)?s?|events|markers"
@@ -58,7 +58,7 @@ def find_event_files(path: Path) -> list[Path]:
     return found
 
 
-def add_event_file(recording: Recording, path: Path) -> Recording:
+def add_event_file(recording: RecordingFile, path: Path) -> RecordingFile:
     """Add a file's events to the recording's own."""
     if (raw := recording.raw) is None:
         raise FileError("`events` needs continuous data, and this file is cut already.")
@@ -91,8 +91,8 @@ def add_event_file(recording: Recording, path: Path) -> Recording:
 
 
 def with_events(
-    recording: Recording, events: Sequence[Event], kept: Sequence[Event] = ()
-) -> Recording:
+    recording: RecordingFile, events: Sequence[Event], kept: Sequence[Event] = ()
+) -> RecordingFile:
     """Give a recording events on its clock, and ``kept``. The bad spans add up."""
     raw, moved = recording.raw, list(kept)
     assert raw is not None

@@ -15,7 +15,7 @@ from .record import (
     NOT_CHOSEN,
     Event,
     FileError,
-    Recording,
+    RecordingFile,
     Trial,
     Trials,
 )
@@ -40,14 +40,14 @@ def as_events(notes: mne.Annotations, first_time: float = 0.0) -> list[Event]:
     return list(map(Event, notes.onset - first_time, notes.duration, names))
 
 
-def named_events(recording: Recording, raw: mne.io.BaseRaw) -> list[Event]:
+def named_events(recording: RecordingFile, raw: mne.io.BaseRaw) -> list[Event]:
     """Return the events that a sidecar or the annotations name."""
     own = recording.events
     events = as_events(raw.annotations, raw.first_time) if own is None else own
     return [e for e in events if e.name and not (is_bad(e.name) or is_break(e.name))]
 
 
-def all_events(recording: Recording, raw: mne.io.BaseRaw) -> list[Event]:
+def all_events(recording: RecordingFile, raw: mne.io.BaseRaw) -> list[Event]:
     """Add the codes of a trigger channel that no annotation or sidecar has named."""
     events, sfreq = named_events(recording, raw), raw.info["sfreq"]
     if recording.events and not recording.beside:
@@ -83,7 +83,7 @@ def lost_spans(raw: mne.io.BaseRaw) -> dict[str, list[tuple[int, int]]]:
     return found
 
 
-def mark_joins(recording: Recording) -> None:
+def mark_joins(recording: RecordingFile) -> None:
     """Mark where BioSemi's saving resumed, at which bit 16 of its Status rises."""
     raw = recording.raw
     # In EDF's 16 bits, that one is the sign.

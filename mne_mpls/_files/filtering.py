@@ -11,12 +11,14 @@ from .._utils.checks import check_memory
 from .._utils.warnings import collect_warnings, warn
 from .assembling import with_samples
 from .channels import with_passband
-from .record import Recording
+from .record import RecordingFile
 
 _GAPS = ("edge", "bad_acq_skip", "bad_nan", DROPOUT.lower())  # that hold no data
 
 
-def band_pass(recording: Recording, edges: tuple[float, float] | None) -> Recording:
+def band_pass(
+    recording: RecordingFile, edges: tuple[float, float] | None
+) -> RecordingFile:
     """Filter with MNE's default FIR filter, which never runs across a break."""
     if edges is None:
         return recording

@@ -22,7 +22,7 @@ from .event_files import add_event_file, find_event_files
 from .faults import reading
 from .formats.catalogue import Format, find_format
 from .options import ReadingOptions
-from .record import FileError, Recording
+from .record import FileError, RecordingFile
 from .units import in_volts
 
 _Run = TypeVar("_Run")
@@ -30,7 +30,7 @@ _PROBE = 2000  # samples that show whether a file can be read in pieces
 _POINTERS = (b"version https://git-lfs", b"/annex/objects/", b"../../.git/annex/")
 
 
-def read_recording(path: Path, options: ReadingOptions) -> Recording:
+def read_recording(path: Path, options: ReadingOptions) -> RecordingFile:
     """Return what a file holds. Samples stay in it until needed, where they can."""
     path = Path(os.path.abspath(path))
     _check_present(path)
@@ -72,7 +72,9 @@ def read_recording(path: Path, options: ReadingOptions) -> Recording:
 
 
 def read_runs(
-    paths: Sequence[Path], options: ReadingOptions, prepare: Callable[[Recording], _Run]
+    paths: Sequence[Path],
+    options: ReadingOptions,
+    prepare: Callable[[RecordingFile], _Run],
 ) -> list[_Run]:
     """Read and prepare the runs of a recording. An error says which has the fault."""
     runs = []
@@ -103,7 +105,7 @@ def _load_if_pieces_differ(raw: mne.io.BaseRaw) -> None:
         raw.load_data()
 
 
-def _add_events(recording: Recording, given: Path | None) -> Recording:
+def _add_events(recording: RecordingFile, given: Path | None) -> RecordingFile:
     """Add the events of the file that is named, or else of those beside it."""
     if given is not None:
         with reading(f"the events of {given.name}"):
@@ -121,7 +123,9 @@ def _add_events(recording: Recording, given: Path | None) -> Recording:
     return recording
 
 
-def _check_options(recording: Recording, kind: Format, options: ReadingOptions) -> None:
+def _check_options(
+    recording: RecordingFile, kind: Format, options: ReadingOptions
+) -> None:
     """Refuse what cannot be done, and tell where the file overrules an option."""
     if options.crop is not None and recording.raw is None:
         raise FileError("`crop` needs continuous data, and this file is cut already.")

@@ -75,7 +75,7 @@ class Unit:
 
 
 @dataclass(frozen=True)
-class Recording:
+class RecordingFile:
     """A file's content: continuous data, epochs or averages, and only one of them."""
 
     path: Path
@@ -94,7 +94,7 @@ class Recording:
     steps: tuple[str, ...] = ()  # what was done to it, as sentences of a methods text
     hint: str = ""  # why few data may be left
 
-    def after(self, step: str) -> "Recording":
+    def after(self, step: str) -> "RecordingFile":
         """Return the recording with one more step on record."""
         return replace(self, steps=(*self.steps, step))
 
@@ -105,7 +105,7 @@ class Recording:
         return [one.info for one in held if one is not None]
 
 
-def hints(recordings: Iterable[Recording]) -> str:
+def hints(recordings: Iterable[RecordingFile]) -> str:
     """Return what to add to an error that says that no data are left."""
     return "".join(f" {one.hint}" for one in recordings if one.hint)
 

@@ -27,7 +27,7 @@ from .events import all_events, limits_of, lost_spans, named_events
 from .options import ReadingOptions
 from .pooling import as_epochs, check_epochs_fit, pool_continuous, pool_epochs
 from .reading import read_runs
-from .record import Event, FileError, Recording, Trial, hints
+from .record import Event, FileError, RecordingFile, Trial, hints
 from .selection import ALL, Selector, Tally, add_up
 
 Spans = list[tuple[int, int]]
@@ -48,7 +48,7 @@ class _Part:
 
 
 class _Run:
-    def __init__(self, recording: Recording, options: ReadingOptions) -> None:
+    def __init__(self, recording: RecordingFile, options: ReadingOptions) -> None:
         if recording.averages:
             raise FileError("This file holds averages. Map it with mne-mpls erp.")
         if options.epoch is not None and recording.raw is None:

@@ -11,7 +11,7 @@ from .._sensors.montage import electrode_rows
 from .._sensors.recording import read, sample_raw
 from .._utils.warnings import warn
 from .assembling import with_samples
-from .record import MICRO, FileError, Recording
+from .record import MICRO, FileError, RecordingFile
 
 # The micro sign is also met as its bytes in UTF-8 and Shift JIS, read as Latin-1.
 _PREFIXES = {
@@ -68,7 +68,7 @@ def to_volts(sample: np.ndarray, stated: Sequence[str], given: str | None) -> fl
     return factor
 
 
-def in_volts(recording: Recording, given: str | None) -> Recording:
+def in_volts(recording: RecordingFile, given: str | None) -> RecordingFile:
     """Rescale the electrodes whose unit the reader has not got right."""
     if (raw := recording.raw) is None or not recording.units:
         return recording

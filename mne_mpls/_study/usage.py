@@ -6,7 +6,7 @@ from functools import lru_cache
 import mne
 
 from .._files.channels import align_channels
-from .._files.record import Recording
+from .._files.record import RecordingFile
 from .._files.selection import Tally
 from .._results.records import Usage
 from .._sensors.montage import eeg_names, is_referential, read_montage, scalp_rows
@@ -20,7 +20,7 @@ from .options import StudyOptions
 def count_usage(
     entry: Entry,
     options: StudyOptions,
-    recordings: Sequence[Recording],
+    recordings: Sequence[RecordingFile],
     tallies: Sequence[tuple[str, Tally, list[str]]],
     unit: str,
 ) -> list[Usage]:

@@ -1,1 +1,1 @@
-"""A reader for each format. All give a ``Recording``."""
+"""A reader for each format. All give a ``RecordingFile``."""

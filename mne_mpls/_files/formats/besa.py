@@ -13,7 +13,7 @@ from ..record import (
     LONGEST,
     MICRO,
     FileError,
-    Recording,
+    RecordingFile,
     damaged,
     find_companion,
     make_average,
@@ -31,7 +31,7 @@ _SYNONYMS = {
 _FIRST = re.compile(r"(?i)\s*(npts|timepoints)\s*=")
 
 
-def read_besa(path: Path, options: ReadingOptions) -> Recording:
+def read_besa(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a file's averages. BESA may put several in one, each under its header."""
     lines = {n: text for n, text in enumerate(read_lines(path), 1) if text.strip()}
     heads = [n for n, text in lines.items() if _FIRST.match(text)]
@@ -71,10 +71,10 @@ def read_besa(path: Path, options: ReadingOptions) -> Recording:
         info = _describe(path, names, len(data), sfreq, options)
         volts = MICRO * data / np.nan_to_num(bins, nan=1.0)
         if len(heads) == 1 and data.shape[1] > LONGEST * sfreq:
-            return Recording(path, mne.io.RawArray(volts, info))
+            return RecordingFile(path, mne.io.RawArray(volts, info))
         name = fields.get("segmentname", "")
         averages.append(make_average(volts, info, tmin, name, None))
-    return Recording(path, averages=tuple(averages))
+    return RecordingFile(path, averages=tuple(averages))
 
 
 def _read_header(line: str) -> dict[str, str]:

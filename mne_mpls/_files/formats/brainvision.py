@@ -20,7 +20,7 @@ from ..record import (
     CONTINUOUS,
     MARKED,
     FileError,
-    Recording,
+    RecordingFile,
     Trial,
     Trials,
     check_size,
@@ -55,7 +55,7 @@ class _Marker:
         return f"{self.kind}/{self.text}"
 
 
-def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
+def read_brainvision(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a .vhdr file with its data and its markers."""
     header = _read_sections(path)
     common = header["common infos"]
@@ -104,7 +104,7 @@ def read_brainvision(path: Path, options: ReadingOptions) -> Recording:
         )
     )
     set_references(raw.info, references)
-    return Recording(path, raw)
+    return RecordingFile(path, raw)
 
 
 def peek_brainvision(path: Path) -> str | None:
@@ -272,7 +272,7 @@ def _read_segments(
     n_times: int,
     size: int,
     options: ReadingOptions,
-) -> Recording:
+) -> RecordingFile:
     zeros = {m.sample % size for m in markers if m.kind == _ZERO}
     if len(zeros) > 1:
         raise FileError("The segments have their markers Time 0 at different places.")
@@ -299,7 +299,7 @@ def _read_segments(
         epochs = Trials(
             info, tmin, size, trials, lambda i: read(i * size, (i + 1) * size)
         )
-        return Recording(path, epochs=epochs)
+        return RecordingFile(path, epochs=epochs)
     if tmin is None:
         raise FileError(
             "This average of BrainVision Analyzer has no marker Time 0. Give the time "
@@ -310,4 +310,4 @@ def _read_segments(
         make_average(read(i * size, (i + 1) * size), info, tmin, "", nave)
         for i in range(count)
     )
-    return Recording(path, averages=tuple(averages))
+    return RecordingFile(path, averages=tuple(averages))

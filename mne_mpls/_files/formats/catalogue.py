@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..options import ReadingOptions
-from ..record import AVERAGES, CONTINUOUS, EPOCHS, FileError, Recording, find_companion
+from ..record import (
+    AVERAGES,
+    CONTINUOUS,
+    EPOCHS,
+    FileError,
+    RecordingFile,
+    find_companion,
+)
 from .besa import read_besa
 from .brainvision import brainvision_parts, peek_brainvision, read_brainvision
 from .cnt import read_cnt
@@ -25,7 +32,7 @@ class Format:
 
     name: str
     endings: tuple[str, ...]
-    read: Callable[[Path, ReadingOptions], Recording]
+    read: Callable[[Path, ReadingOptions], RecordingFile]
     holds: tuple[str, ...] = (CONTINUOUS,)
     companions: tuple[str, ...] = ()  # the endings of the files that go with it
     is_generic: bool = False  # files with these endings are mostly something else

@@ -18,7 +18,7 @@ from ..assembling import with_samples
 from ..channels import with_passband
 from ..events import triggers
 from ..options import ReadingOptions
-from ..record import Event, FileError, Recording, Unit, check_size, damaged, in_data
+from ..record import Event, FileError, RecordingFile, Unit, check_size, damaged, in_data
 from ..spreadsheet import decode_line
 
 _BLOCK = 256  # bytes of the header, for the file and for each signal
@@ -48,7 +48,7 @@ class _Layout:
     start: datetime | None
 
 
-def read_edf(path: Path, options: ReadingOptions) -> Recording:
+def read_edf(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a file of either width of sample, at the rate of its EEG."""
     layout = _read_layout(path)
     if not layout.signals:
@@ -81,7 +81,7 @@ def read_annotations(path: Path) -> tuple[list[Event], datetime | None]:
     return events, layout.start
 
 
-def _read_signals(path: Path, layout: _Layout) -> Recording:
+def _read_signals(path: Path, layout: _Layout) -> RecordingFile:
     """Read each rate by itself: MNE gives wrong samples for a part of a mixed file."""
     labels = read_labels(list(dict.fromkeys(one.label for one in layout.signals)))
     scalp = [one for one in layout.signals if not labels[one.label].auxiliary]
@@ -106,7 +106,7 @@ def _read_signals(path: Path, layout: _Layout) -> Recording:
         for sample, code in triggers(alone):
             raw.annotations.append(sample / alone.info["sfreq"], 0, code)
     units = tuple(Unit((one.unit,), _SCALED.get(one.unit, 1.0)) for one in signals)
-    recording = Recording(
+    recording = RecordingFile(
         path, raw, units=units, omitted=tuple(one.label for one in omitted)
     )
     step = "Electrodes that were sampled at another rate than most were resampled."
@@ -157,7 +157,7 @@ def _add_resampled(
     return with_samples(raw, both, info)
 
 
-def _with_pauses(recording: Recording, layout: _Layout) -> Recording:
+def _with_pauses(recording: RecordingFile, layout: _Layout) -> RecordingFile:
     """Mark the pauses of EDF+D, and move the annotations into the data's own time."""
     raw, stamps, notes = recording.raw, dict[int, float](), []
     assert raw is not None

@@ -25,7 +25,7 @@ from ..record import (
     MICRO,
     Event,
     FileError,
-    Recording,
+    RecordingFile,
     Trial,
     Trials,
     check_size,
@@ -45,7 +45,7 @@ _PLACING = {"type", "latency", "duration", "epoch", "urevent", "item", "bepoch",
 _NOSE = {"+X": 1, "+Y": -1j, "-X": -1, "-Y": 1j}  # the turn that points it along x
 
 
-def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
+def read_eeglab(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a .set file. ERPLAB's bins and marks of artefacts are honoured."""
     fields = load(path, _FIELDS)
     if "ERP" in fields and "EEG" not in fields:
@@ -69,7 +69,7 @@ def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
         epochs = Trials(
             info, tmin, size, trials, lambda i: read(i * size, (i + 1) * size)
         )
-        return Recording(path, epochs=epochs)
+        return RecordingFile(path, epochs=epochs)
     raw = (
         open_lazily(path, info, size, read) if is_apart else assemble(info, size, read)
     )
@@ -87,7 +87,9 @@ def read_eeglab(path: Path, options: ReadingOptions) -> Recording:
             [e.name for e in events],
         )
     )
-    return Recording(path, raw, events=tuple(events), start=tmin if tmin < 0 else None)
+    return RecordingFile(
+        path, raw, events=tuple(events), start=tmin if tmin < 0 else None
+    )
 
 
 def peek_eeglab(path: Path) -> str | None:
@@ -109,7 +111,7 @@ def eeglab_parts(path: Path) -> list[Path]:
     return [place] if place else []
 
 
-def read_erplab(path: Path, options: ReadingOptions) -> Recording:
+def read_erplab(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read an ERPset, which has an average for each bin."""
     fields = load(path, ["ERP"]).get("ERP")
     if not isinstance(fields, Mapping) or "bindata" not in fields:
@@ -134,7 +136,7 @@ def read_erplab(path: Path, options: ReadingOptions) -> Recording:
         volts = MICRO * data[..., i].astype(float)
         average = make_average(volts, info, tmin, name, trials, left_out)
         averages.append(replace(average, tags=frozenset({f"B{i + 1}"})))
-    return Recording(path, averages=tuple(averages))
+    return RecordingFile(path, averages=tuple(averages))
 
 
 def _check_potentials(fields: Struct, usual: str) -> None:

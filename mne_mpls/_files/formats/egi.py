@@ -14,7 +14,7 @@ from ..record import (
     MARKED,
     MICRO,
     FileError,
-    Recording,
+    RecordingFile,
     Trial,
     Trials,
     damaged,
@@ -22,12 +22,12 @@ from ..record import (
 )
 
 
-def read_egi(path: Path, options: ReadingOptions) -> Recording:
+def read_egi(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a folder. Its categories give time zero, which MNE does not read."""
     if find_spec("mffpy") is None:
         raise FileError('To read EGI\'s MFF, run: pip install "mne-mpls[egi]"')
     if not (path / "categories.xml").is_file():
-        return Recording(path, mne.io.read_raw_egi(path))
+        return RecordingFile(path, mne.io.read_raw_egi(path))
     import mffpy
 
     file = mffpy.Reader(str(path))
@@ -66,7 +66,7 @@ def read_egi(path: Path, options: ReadingOptions) -> Recording:
             if "subj" in keys and sum(name == other for other, _ in segments) > 1:
                 name = f"{keys['subj']['data']}/{name}"
             averages.append(make_average(read(i), own, -zeros[i] / sfreq, name, trials))
-        return Recording(path, averages=tuple(averages))
+        return RecordingFile(path, averages=tuple(averages))
     lengths = {round((s["endTime"] - s["beginTime"]) * tick) for _, s in segments}
     if len(lengths) > 1 or np.ptp(zeros) > 1:
         raise FileError("The file's segments differ in their times. Cut them alike.")
@@ -77,7 +77,9 @@ def read_egi(path: Path, options: ReadingOptions) -> Recording:
         Trial((name,), fault=MARKED * (segment["status"] == "bad"))
         for name, segment in segments
     )
-    return Recording(path, epochs=Trials(info, -zeros[0] / sfreq, n_times, marks, read))
+    return RecordingFile(
+        path, epochs=Trials(info, -zeros[0] / sfreq, n_times, marks, read)
+    )
 
 
 def _bad_channels(segment: dict[str, Any]) -> list[int]:

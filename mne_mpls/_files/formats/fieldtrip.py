@@ -11,7 +11,15 @@ from ..._utils.warnings import warn
 from ..channels import make_info, set_positions
 from ..electrodes import make_montage
 from ..options import ReadingOptions
-from ..record import Average, FileError, Recording, Trial, Trials, damaged, make_average
+from ..record import (
+    Average,
+    FileError,
+    RecordingFile,
+    Trial,
+    Trials,
+    damaged,
+    make_average,
+)
 from ..units import to_volts
 from .eeglab import read_eeglab
 from .matlab import Struct, items, load, records, shaped, text, vector
@@ -26,7 +34,7 @@ _OTHERS = {
 }
 
 
-def read_matlab(path: Path, options: ReadingOptions) -> Recording:
+def read_matlab(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read the structures of FieldTrip, EEGLAB or ERPLAB in a .mat file."""
     variables = load(path)
     if {"EEG", "ERP", "ALLEEG", "nbchan"} & set(variables):
@@ -52,7 +60,7 @@ def read_matlab(path: Path, options: ReadingOptions) -> Recording:
     averages = [
         a for n, one in averaged.items() for a in _read_averages(n, one, options)
     ]
-    return Recording(path, averages=tuple(averages))
+    return RecordingFile(path, averages=tuple(averages))
 
 
 def _find_structures(variables: Struct) -> dict[str, Struct]:
@@ -95,7 +103,7 @@ def _read_averages(name: str, fields: Struct, options: ReadingOptions) -> list[A
 
 def _read_trials(
     path: Path, found: dict[str, Struct], options: ReadingOptions
-) -> Recording:
+) -> RecordingFile:
     first, trials = next(iter(found.values())), []
     data: list[np.ndarray] = []
     times: list[np.ndarray] = []
@@ -121,7 +129,7 @@ def _read_trials(
         raw = mne.io.RawArray(scale * np.hstack(data).astype(float), info)
         raw.annotations.append(np.cumsum(lengths)[:-1] / sfreq, 0, "EDGE boundary")
         start = times[0][0] if len(data) == 1 and starts[0] < 0 else None
-        return Recording(path, raw, start=start)
+        return RecordingFile(path, raw, start=start)
     offsets = begin - starts if is_locked else 0 * starts
     size = int(end - begin if is_locked else lengths[0])
     if size < lengths.max():
@@ -134,7 +142,7 @@ def _read_trials(
         return scale * data[i][:, offsets[i] : offsets[i] + size].astype(float)
 
     tmin = begin / sfreq if is_locked else None
-    return Recording(path, epochs=Trials(info, tmin, size, tuple(trials), read))
+    return RecordingFile(path, epochs=Trials(info, tmin, size, tuple(trials), read))
 
 
 def _split_trials(

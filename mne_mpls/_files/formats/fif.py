@@ -15,7 +15,7 @@ from ..record import (
     EPOCHS,
     Average,
     FileError,
-    Recording,
+    RecordingFile,
     Trial,
     Trials,
     check_size,
@@ -25,19 +25,21 @@ _BY_ENDING = {"raw": CONTINUOUS, "ave": AVERAGES, "epo": EPOCHS}
 _MERGED = "MERGE DUPLICATE"
 
 
-def read_fif(path: Path, options: ReadingOptions) -> Recording:
+def read_fif(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read continuous data, epochs or averages, whatever the file is called."""
     _check_tags(path)
     for content in sorted(_BY_ENDING.values(), key=lambda one: one != peek_fif(path)):
         try:
             if content == CONTINUOUS:
-                return Recording(path, mne.io.read_raw_fif(path, allow_maxshield=True))
+                return RecordingFile(
+                    path, mne.io.read_raw_fif(path, allow_maxshield=True)
+                )
             if content == EPOCHS:
                 epochs = mne.read_epochs(path, preload=False)
-                return Recording(path, epochs=_describe(epochs))
+                return RecordingFile(path, epochs=_describe(epochs))
             found = [one for one in mne.read_evokeds(path) if one.kind == "average"]
             if found:
-                return Recording(
+                return RecordingFile(
                     path, averages=tuple(Average(x, x.nave) for x in found)
                 )
         except ValueError as error:
@@ -52,10 +54,12 @@ def peek_fif(path: Path) -> str | None:
     return _BY_ENDING[named[1]] if named else None
 
 
-def read_continuous(path: Path, options: ReadingOptions) -> Recording:
+def read_continuous(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a recording in any other format that MNE knows."""
     is_egi = path.suffix.lower() in (".raw", ".egi")
-    return Recording(path, (mne.io.read_raw_egi if is_egi else mne.io.read_raw)(path))
+    return RecordingFile(
+        path, (mne.io.read_raw_egi if is_egi else mne.io.read_raw)(path)
+    )
 
 
 def continuous_parts(path: Path) -> list[Path]:

@@ -14,7 +14,7 @@ from ..._utils.warnings import collect_warnings, warn
 from ..channels import make_info
 from ..electrodes import names_from_montage
 from ..options import ReadingOptions
-from ..record import FileError, Recording, Trial, Trials, make_average
+from ..record import FileError, RecordingFile, Trial, Trials, make_average
 from ..spreadsheet import Rows, is_missing, is_number, read_rows, to_numbers
 from ..units import to_volts, volts
 
@@ -41,7 +41,7 @@ class _Table:
     groups: dict[str, list[str]] = field(default_factory=dict)  # a word for each time
 
 
-def read_table(path: Path, options: ReadingOptions) -> Recording:
+def read_table(path: Path, options: ReadingOptions) -> RecordingFile:
     """Read a table with a row for each time or for each channel."""
     table = _arrange(read_rows(path), options)
     units = {found[1] for name in table.names if (found := _UNIT.search(name))}
@@ -84,14 +84,14 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
     scale = to_volts(table.data[scalp], sorted(units), options.file_unit)
     data = np.nan_to_num(table.data) * np.where(is_trigger, 1, scale)[:, None]
     if not table.groups:
-        return Recording(path, mne.io.RawArray(data, info), start=start)
+        return RecordingFile(path, mne.io.RawArray(data, info), start=start)
     columns = list(parts.values())
     if "epoch" in table.groups:
         trials = tuple(Trial((name,) * bool(name)) for name, _ in parts)
         epochs = Trials(
             info, start, len(columns[0]), trials, lambda i: data[:, columns[i]]
         )
-        return Recording(path, epochs=epochs)
+        return RecordingFile(path, epochs=epochs)
     if start is None:
         raise FileError(
             "The table has no times. Give that of its first row as `start`."
@@ -100,7 +100,7 @@ def read_table(path: Path, options: ReadingOptions) -> Recording:
         make_average(data[:, own], info, start, name, None)
         for (name, _), own in parts.items()
     ]
-    return Recording(path, averages=tuple(averages))
+    return RecordingFile(path, averages=tuple(averages))
 
 
 def holds_data(path: Path) -> bool:
