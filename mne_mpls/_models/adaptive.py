@@ -20,8 +20,8 @@ from .unknowns import Unknowns
 
 # The prior gives this share of a strong signal's power along its own direction, and
 # all of a weak one's. More would let the modes' faint edges fit the head model's error.
-_PRIOR_POWER = 0.12
-_L1_SHARE = 0.25  # θ, at a smoothness of 1
+_PRIOR_POWER = 0.06
+_L1_SHARE = 0.125  # θ, at a smoothness of 1
 _FAINTEST = 0.01  # of the largest amplitude; fainter sources are ruled out
 
 
@@ -35,9 +35,12 @@ def dipole_variances(
     design = unknowns.design
     amplitudes = np.sqrt(sum(mean_amplitudes(design, one) ** 2 for one in posteriors))
     used = np.flatnonzero(amplitudes > _FAINTEST * amplitudes.max())
-    variances = np.zeros(len(amplitudes))
-    variances[used] = amplitudes[used] / row_norms(design.axes[used])
-    along = row_norms(flat(design.X[used]) @ (whitener.T @ Y), design.X.shape[1]) ** 2
+    X, variances = _whitened(design.X[used], whitener), np.zeros(len(amplitudes))
+    # A source's current grows as v XᵀY. With both norms taken out, how well its field
+    # suits the data decides, and not how strongly the sensors see it.
+    norms = row_norms(design.axes[used]) * row_norms(X)
+    variances[used] = amplitudes[used] / np.where(norms, norms, np.inf)
+    along = row_norms(flat(X) @ Y, X.shape[1]) ** 2
     power = np.vdot(Y, Y)
     share = (1 + _PRIOR_POWER ** posteriors[0].allowance * power) / (1 + power)
     return variances * share * power**2 / (variances[used] @ along)

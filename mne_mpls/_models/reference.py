@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._utils.arrays import row_norms
 from .candidates import gaussian, squared_distances
 from .design import Design
 from .dipoles import Posterior
@@ -11,9 +10,6 @@ from .dipoles import Posterior
 # between the halves of a recording.
 _BLUR_MM, _RHYTHM_BLUR_MM = 10.0, 20.0
 _SHIFTS, _SHIFT_MM = 2, 15.0
-# A faint, smooth part of the field needs a large moment if it is put deep, and would
-# take the peak. So what lies deeper than the main source is damped, by this exponent.
-_DEEPER = 1.5
 
 
 def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
@@ -35,8 +31,4 @@ def mean_amplitudes(design: Design, posterior: Posterior) -> np.ndarray:
     # On a coarse grid, the kernel must still reach a source.
     reach = np.linalg.norm(design.points - moved[mass.argmax()], axis=1).min()
     kernels = gaussian(moved, design.points, max(blur, reach))
-    sizes = kernels.sum(axis=1).clip(1e-30)
-    depths = (kernels @ row_norms(design.axes) / sizes).clip(1e-30)
-    main = np.average(depths, weights=mass**2)
-    mass = mass * np.minimum(main / depths, 1) ** _DEEPER
-    return mass @ kernels / np.average(sizes, weights=mass)
+    return mass @ kernels / np.average(kernels.sum(axis=1), weights=mass)
