@@ -38,7 +38,6 @@ RESPONSES = {
     "No white or brain-like error": {"errors._MODEL_ERROR": 1e-3},
     "No mean shift": {"reference._SHIFTS": 0},
     "A blur of 5 mm": {"reference._BLUR_MM": 5.0},
-    "Deep modes not damped": {"reference._DEEPER": 0.0},
     "The prior has all the power": {"adaptive._PRIOR_POWER": 1.0},
     "Next to no L1": {"adaptive._L1_SHARE": 0.01},
     "No doubt of an exact head": {"dipoles._FREE": ((0.02,), 0.0)},

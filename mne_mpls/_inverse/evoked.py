@@ -19,6 +19,7 @@ from .options import (
     Keywords,
     Label,
     ModelKeywords,
+    Options,
     PickOri,
     read_options,
     takes_model_options,
@@ -210,27 +211,54 @@ def apply_inverse_mpls(
     is_list = isinstance(evoked, list | tuple)
     evokeds: list[Any] = list(evoked) if is_list else [evoked]
     with use_verbose(verbose):
-        check_conditions(evokeds)
-        prepared = prepare(fwd, options)
-        form = prepared.estimate_format(pick_ori).within(label)
-        window = read_window(evokeds, prepared, options, form, tmin, tmax)
-        stretches = window.solve(with_curve=return_fit)
-        stcs, fits = window.estimates(stretches), []
-        if return_fit:
-            posteriors, places = window.locate(stretches), prepared.candidates.points
-            for one, stc, times, span in zip(
-                evokeds, stcs, window.times, window.spans, strict=True
-            ):
-                certainty = make_certainty(
-                    stc, prepared.sources, places, posteriors, span[0], subjects_dir
-                )
-                part = one.copy().crop(times[0], times[-1], verbose="error")
-                own, origin = cut(stretches, *span), window.origin
-                fits.append(
-                    make_fit(
-                        part, window.channels, options.settings, own, origin, certainty
-                    )
-                )
+        stcs, fits = map_conditions(
+            evokeds,
+            fwd,
+            options,
+            (tmin, tmax),
+            pick_ori=pick_ori,
+            label=label,
+            subjects_dir=subjects_dir,
+            with_fits=return_fit,
+            with_curve=return_fit,
+        )
     if not is_list:
         return (stcs[0], fits[0]) if return_fit else stcs[0]
     return (stcs, fits) if return_fit else stcs
+
+
+def map_conditions(
+    evokeds: list[mne.Evoked],
+    fwd: mne.Forward | InverseMPLS,
+    options: Options,
+    span: tuple[float | None, float | None],
+    *,
+    pick_ori: PickOri = None,
+    label: Label | None = None,
+    subjects_dir: str | Path | None = None,
+    with_fits: bool = True,
+    with_curve: bool = False,
+) -> tuple[list[Estimate], list[FitMPLS]]:
+    """Do the work of ``apply_inverse_mpls``. The curve over alpha takes more solves."""
+    check_conditions(evokeds)
+    prepared = prepare(fwd, options)
+    form = prepared.estimate_format(pick_ori).within(label)
+    window = read_window(evokeds, prepared, options, form, *span)
+    stretches = window.solve(with_curve)
+    stcs, fits = window.estimates(stretches), []
+    if with_fits:
+        posteriors, places = window.locate(stretches), prepared.candidates.points
+        for one, stc, times, (start, stop) in zip(
+            evokeds, stcs, window.times, window.spans, strict=True
+        ):
+            certainty = make_certainty(
+                stc, prepared.sources, places, posteriors, start, subjects_dir
+            )
+            part = one.copy().crop(times[0], times[-1], verbose="error")
+            own, origin = cut(stretches, start, stop), window.origin
+            fits.append(
+                make_fit(
+                    part, window.channels, options.settings, own, origin, certainty
+                )
+            )
+    return stcs, fits

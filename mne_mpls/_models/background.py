@@ -10,7 +10,10 @@ Beside a rhythm, all sources keep one variance, so that they make no peak of the
 """
 
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +44,7 @@ _OUTLIER = 25.0  # times the median sensor's own variance, above which one is no
 _USUAL = 0.8
 # What the focal sources leave of a rhythm would be spread over the whole brain, and
 # with it any change of that rhythm. So this share of its power counts as an error.
-_UNPLACED = 0.05
+_UNPLACED = 0.25
 _EYES, _LEVEL = 0.05, 0.01  # the shares of the power that they start from
 
 
@@ -55,27 +58,43 @@ class Variances:
     covariance: np.ndarray  # (n, n): M, without the focal sources
 
 
+@dataclass(frozen=True)
+class _Smoothing:
+    """The operators that depend on the sources alone, whatever the cap."""
+
+    blur: Inverse
+    kernels: sparse.csr_array  # (candidates, sources), which pool the evidence
+    spread: sparse.csr_array  # (sources, candidates), which hands it back
+    order: np.ndarray  # of the sources, in which neighbours follow each other
+
+    @classmethod
+    def of(cls, design: Design) -> "_Smoothing":
+        kernels = gaussian(design.candidates.points, design.points, _POOL_MM)
+        # However narrow they are, every source lies in a candidate's surroundings.
+        kernels = kernels + 1e-6 * design.candidates.around
+        return cls(
+            Inverse(design.graph.screened(_SMOOTH_MM), definite=True),
+            kernels,
+            (sparse.diags_array(1 / kernels.sum(axis=0)) @ kernels.T).tocsr(),
+            KDTree(design.points, leafsize=1).indices,
+        )
+
+
 class Background:
     """The parts of the prior that depend on the design alone."""
 
     def __init__(self, design: Design) -> None:
         with one_thread():
+            smoothing = _kept_for(design.graph, partial(_Smoothing.of, design))
             design = standardise(design)
-            blur = Inverse(design.graph.screened(_SMOOTH_MM), definite=True)
-            blurred = blur.solve(design.X)
+            blurred = smoothing.blur.solve(design.X)
             size = np.vdot(blurred, blurred)
             # The smooth part's covariance at the sensors, and that with the sources.
             self._smooth = flat(blurred).T @ flat(blurred) / size
-            self._smooth_rows = blur.solve(blurred) / size
-        self.design, points = design, design.points
-        kernels = gaussian(design.candidates.points, points, _POOL_MM)
-        # However narrow they are, every source lies in a candidate's surroundings.
-        kernels = kernels + 1e-6 * design.candidates.around
-        self._spread = (sparse.diags_array(1 / kernels.sum(axis=0)) @ kernels.T).tocsr()
-        # Evenly spread sources, in the order in which neighbours follow each other
-        step = max(1, len(flat(design.X)) // _MOST_ROWS)
-        self._few = KDTree(points, leafsize=1).indices[::step]
-        self._gather = kernels[:, self._few]
+            self._smooth_rows = smoothing.blur.solve(blurred) / size
+        self.design, self._spread = design, smoothing.spread
+        self._few = smoothing.order[:: max(1, len(flat(design.X)) // _MOST_ROWS)]
+        self._gather = smoothing.kernels[:, self._few]
 
     def learn(self, data: Observation, rhythms: np.ndarray | None = None) -> Variances:
         """Learn from data of unit norm, given the covariance of any rhythms in them."""
@@ -140,17 +159,23 @@ class Background:
         )
 
 
-_last: dict[int, Background] = {}  # by the id of its design, while that lives
-
-
 def background_of(design: Design) -> Background:
     """Return the prior. The last is kept, since one recording asks for it often."""
-    background = _last.get(id(design))
-    if background is None:
-        _last.clear()
-        background = _last[id(design)] = Background(design)
-        weakref.finalize(design, _last.pop, id(design), None)
-    return background
+    return _kept_for(design, partial(Background, design))
+
+
+_Value = TypeVar("_Value")
+_last: dict[type, dict[int, Any]] = {}  # for each type of owner, by the last one's id
+
+
+def _kept_for(owner: object, make: Callable[[], _Value]) -> _Value:
+    """Return what is made for an owner, kept until it dies or another one asks."""
+    kept = _last.setdefault(type(owner), {})
+    if (value := kept.get(id(owner))) is None:
+        kept.clear()
+        value = kept[id(owner)] = make()
+        weakref.finalize(owner, kept.pop, id(owner), None)
+    return value
 
 
 def _own_variances(design: Design, F: np.ndarray) -> np.ndarray:

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import chain, pairwise
+from typing import cast
 
 import mne
 import numpy as np
 
 from .._files.pooling import share_channels
 from .._inverse.eloreta import eloreta_of_response
-from .._inverse.evoked import apply_inverse_mpls
+from .._inverse.evoked import map_conditions
 from .._inverse.operator import InverseMPLS, prepare
-from .._inverse.options import DEFAULTS
+from .._inverse.options import DEFAULTS, ModelKeywords, read_options
 from .._inverse.waveforms import Averages, Target
 from .._results.estimates import saved
 from .._results.folder import Folder
@@ -169,16 +170,11 @@ def _solve(
     window: _Window,
     method: str,
 ) -> tuple[Estimate, FitMPLS]:
-    return apply_inverse_mpls(
-        evoked,
-        inverse,
-        method,
-        tmin=window[0],
-        tmax=window[1],
-        return_fit=True,
-        subjects_dir=options.subjects_dir,
-        **options.model,
+    chosen = read_options(method, None, cast(ModelKeywords, options.model))
+    (stc,), (fit,) = map_conditions(
+        [evoked], inverse, chosen, window, subjects_dir=options.subjects_dir
     )
+    return stc, fit
 
 
 def _check_response(evoked: mne.Evoked, fit: FitMPLS, window: _Window) -> None:

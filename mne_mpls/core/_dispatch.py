@@ -125,7 +125,10 @@ def _lasso(problem: Problem, B: np.ndarray, tol: float, max_iter: int) -> Iterat
         B, swaps = solution.B, solution.n_iter
     elif suits_prior(problem):
         # A few cheap steps find the active set, on which Newton's method finishes.
-        B = with_prior(problem, B, _ROUGH, min(max_iter, 500)).B
+        solution = with_prior(problem, B, max(tol, _ROUGH), min(max_iter, 500))
+        if solution.gap <= tol:
+            return solution
+        B = solution.B
         if np.count_nonzero(row_norms(B)) <= _PRIOR_SITES:
             solution = on_working_set(newton, problem, B, tol, min(max_iter, 50), 20)
         else:
