@@ -1,6 +1,6 @@
 """The weights of an adaptive model, from a prior's variances.
 
-With m the prior's amplitudes over their largest, and v ∝ m its variances, the model is
+With v the prior's variances, and m ∝ v its amplitudes over their largest, the model is
 
     ½ ‖W(Y − XB)‖² + θ c Σ ‖B_g‖ / m_g + (1 − θ)/2 ‖D (B / √v)‖².
 
