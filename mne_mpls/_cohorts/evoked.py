@@ -27,7 +27,12 @@ from .._inverse.parallel import check_n_jobs
 from .._inverse.prepared import PreparedForward
 from .._models.currents import Currents, cut
 from .._models.settings import Settings
-from .._models.sharing import cast_vote, pool_variances, pool_votes, solve_shared
+from .._models.sharing import (
+    amplitude_marginal,
+    pool_odds,
+    pool_variances,
+    solve_shared,
+)
 from .._sensors.baseline import find_baseline, find_window
 from .._sources.estimate_format import EstimateFormat
 from .._sources.estimates import Stc
@@ -204,11 +209,11 @@ def solve_cohort(
     n_jobs: int | None,
     condition: str | Sequence[str] | None = None,
     subjects_dir: str | PathLike | None = None,
-    votes: Mapping[Any, np.ndarray] | None = None,
+    marginals: Mapping[Any, np.ndarray] | None = None,
 ) -> Cohort[Stc | list[Stc]]:
     """Do the work of ``compute_cohort_evoked_mpls``.
 
-    Subjects who are in ``votes`` have been located already.
+    Subjects who are in ``marginals`` have been located already.
     """
     options, covs, level = request.options, dict.fromkeys(named), logger.level
     if not isinstance(options.noise_cov, mne.Covariance | None):
@@ -228,9 +233,9 @@ def solve_cohort(
     _check_room(request, subjects, caps)
     run = partial(caps.run, n_jobs=n_jobs, batch=_BATCH)
     if options.settings.is_adaptive and len(subjects) > (0 if is_shared else 1):
-        known = {key: Outcome(vote) for key, vote in (votes or {}).items()}
+        known = {key: Outcome(marginal) for key, marginal in (marginals or {}).items()}
         others = {key: subjects[key] for key in subjects if key not in known}
-        known |= run(partial(_vote, request), others, "Locating")
+        known |= run(partial(_locate, request), others, "Locating")
         located = {key: known[key] for key in subjects}
         subjects = _share(subjects, successes(located), caps, is_shared)
     solved = run(partial(_solve, request), subjects, "Solving")
@@ -276,18 +281,21 @@ def count_kept(
 
 
 def _share(
-    subjects: dict[Any, _Subject], votes: dict[Any, Any], caps: Caps, is_shared: bool
+    subjects: dict[Any, _Subject],
+    marginals: dict[Any, Any],
+    caps: Caps,
+    is_shared: bool,
 ) -> dict[Any, _Subject]:
     """Return the subjects who could be located, with what the cohort tells them."""
-    if not votes:
+    if not marginals:
         return {}
-    prepared, cast = caps.prepared(next(iter(votes))), list(votes.values())
+    prepared, each = caps.prepared(next(iter(marginals))), list(marginals.values())
     if is_shared:
         variances = pool_variances(
-            prepared.candidates, 1000 * prepared.sources.head, cast
+            prepared.candidates, 1000 * prepared.sources.head, each
         )
-        return {key: replace(subjects[key], variances=variances) for key in votes}
-    pooled = zip(votes, pool_votes(prepared.candidates, cast), strict=True)
+        return {key: replace(subjects[key], variances=variances) for key in marginals}
+    pooled = zip(marginals, pool_odds(prepared.candidates, each), strict=True)
     return {key: replace(subjects[key], odds=odds) for key, odds in pooled}
 
 
@@ -330,11 +338,13 @@ def _read(given: Any, condition: Any, noise_cov: Any) -> _Subject:
     return _Subject(evokeds, is_list, noise_cov)
 
 
-def _vote(
+def _locate(
     request: CohortRequest, subject: _Subject, prepared: PreparedForward
 ) -> np.ndarray | None:
     with use_log_level("warning"):
-        return cast_vote(_read_window(request, subject, prepared)[0].locate([]))
+        return amplitude_marginal(
+            _read_window(request, subject, prepared)[0].locate([])
+        )
 
 
 def _solve(

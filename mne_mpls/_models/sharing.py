@@ -23,41 +23,42 @@ _FAINTEST = 0.3  # of the cohort's peak; shared sources are those above it
 _RIDGE = 0.3
 
 
-def cast_vote(posteriors: Sequence[Posterior]) -> np.ndarray | None:
+def amplitude_marginal(posteriors: Sequence[Posterior]) -> np.ndarray | None:
     """Return each candidate's share of a subject's amplitude, if there is any."""
     amplitudes = np.sum([posterior.amplitudes for posterior in posteriors], axis=0)
     return amplitudes / amplitudes.sum() if amplitudes.any() else None
 
 
-def pool_votes(
-    candidates: Candidates, votes: Sequence[np.ndarray | None]
+def pool_odds(
+    candidates: Candidates, marginals: Sequence[np.ndarray | None]
 ) -> list[np.ndarray]:
     """Return for each subject a factor on each candidate's prior chance.
 
-    A subject's own vote is left out, or their data would count twice.
+    A subject's own marginal is left out, or their data would count twice.
     """
     share = candidates.share
     kernels = gaussian(candidates.points, candidates.points, _SCATTER_MM)
-    total = sum(vote for vote in votes if vote is not None)
-    voters = sum(vote is not None for vote in votes)
+    known = [one for one in marginals if one is not None]
+    total = sum(known)
 
     def odds(own: np.ndarray | None) -> np.ndarray:
-        others, count = (total, voters) if own is None else (total - own, voters - 1)
+        others = total if own is None else total - own
+        count = len(known) - (own is not None)
         if not count:
             return np.ones(len(share))
         density = (kernels @ others / (kernels @ share)) ** min(count, _SHARPENING)
         return _FLAT + (1 - _FLAT) * density / (density @ share)
 
-    return [odds(vote) for vote in votes]
+    return [odds(marginal) for marginal in marginals]
 
 
 def pool_variances(
-    candidates: Candidates, points: np.ndarray, votes: Sequence[np.ndarray | None]
+    candidates: Candidates, points: np.ndarray, marginals: Sequence[np.ndarray | None]
 ) -> np.ndarray:
     """Return one prior variance for all subjects, at each of the points in mm."""
-    kernels = gaussian(candidates.points, points, _SCATTER_MM)
-    cast = [vote for vote in votes if vote is not None] or [candidates.share]
-    density = np.sum(cast, axis=0) @ kernels / (candidates.share @ kernels).clip(1e-300)
+    share, kernels = candidates.share, gaussian(candidates.points, points, _SCATTER_MM)
+    total = np.sum([one for one in marginals if one is not None] or [share], axis=0)
+    density = total @ kernels / (share @ kernels).clip(1e-300)
     return np.sqrt((density - _FAINTEST * density.max()).clip(0))
 
 

@@ -19,7 +19,7 @@ from .._results.folder import Folder
 from .._results.layout import AVERAGES
 from .._sensors.baseline import find_baseline, find_window
 from .._sources.sources import Estimate
-from .._summaries.fit import FitMPLS, vote_of
+from .._summaries.fit import FitMPLS, marginal_of
 from .._utils.texts import explain
 from .._utils.warnings import collect_warnings, warn
 from .analyses import ErpOptions
@@ -126,11 +126,11 @@ def map_batch(results: Sequence[Mapped], head: Head[ErpOptions]) -> None:
 
 def _add_posterior(result: Mapped, fit: FitMPLS) -> None:
     """Keep where the latest map's dipoles lie, so a group need not seek them again."""
-    if (vote := vote_of(fit)) is not None:
+    if (marginal := marginal_of(fit)) is not None:
         described = result.record.maps[-1]
         described.posterior = described.image.removesuffix(".nii.gz") + "-posterior.npy"
         result.files |= saved(
-            lambda folder: np.save(folder / described.posterior, vote)
+            lambda folder: np.save(folder / described.posterior, marginal)
         )
 
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from .._models.candidates import gaussian
 from .._models.dipoles import Posterior
-from .._models.sharing import cast_vote
+from .._models.sharing import amplitude_marginal
 from .._sources.parcellation import name_regions
 from .._sources.sources import Estimate, Sources
 from .peaks import Peak, find_maxima, list_peaks
@@ -80,7 +80,7 @@ class Certainty:
     snapshot: Snapshot  # the estimate at its largest value
     subjects_dir: str | Path | None
     rhythms: dict[int, Rhythm] = field(default_factory=dict)  # by source, for a band
-    vote: np.ndarray | None = None  # for a cohort, if the whole allowance was kept
+    marginal: np.ndarray | None = None  # for a cohort, if the whole allowance was kept
 
     def __setstate__(self, state: dict) -> None:
         vars(self).update({"rhythms": {}} | state)  # which 0.1 and 0.2 did not pickle
@@ -156,8 +156,10 @@ def make_certainty(
     rows = np.flatnonzero(sources.covered_by(stc))
     snapshot = take_snapshot(stc, sources, None)
     is_usual = all(posterior.allowance == 1 for posterior in posteriors)
-    vote = cast_vote(posteriors) if is_usual else None
-    return Certainty(sources, tuple(beliefs), rows, snapshot, subjects_dir, vote=vote)
+    marginal = amplitude_marginal(posteriors) if is_usual else None
+    return Certainty(
+        sources, tuple(beliefs), rows, snapshot, subjects_dir, marginal=marginal
+    )
 
 
 @cache

@@ -91,10 +91,10 @@ class FitMPLS:
         return [] if self._certainty is None else self._certainty.peaks()
 
 
-def vote_of(fit: FitMPLS) -> np.ndarray | None:
+def marginal_of(fit: FitMPLS) -> np.ndarray | None:
     """Return what the fit's data would tell a cohort, if the fit has found that out."""
     certainty = fit._certainty  # noqa: SLF001 (the class is this module's)
-    return certainty.vote if certainty else None
+    return certainty.marginal if certainty else None
 
 
 def rate_peaks(fit: FitMPLS, peaks: Iterable[Peak]) -> list[Peak]:

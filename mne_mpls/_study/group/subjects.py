@@ -197,9 +197,11 @@ def _solve_together(
     measures, errors = [], dict[str, str]()
     for name, (tmin, tmax) in options.named_windows.items():
         request = CohortRequest(chosen, tmin, tmax, takes_mean=not options.by_time)
-        votes = {} if compared else dict(_read_votes(members, folder, name))
+        marginals = {} if compared else dict(_read_marginals(members, folder, name))
         with collect_warnings():  # each recording has had them
-            cohort = solve_cohort(dict(evokeds), fwd, request, n_jobs, votes=votes)
+            cohort = solve_cohort(
+                dict(evokeds), fwd, request, n_jobs, marginals=marginals
+            )
         found = []
         for unit, solved in cohort.maps.items():
             stcs = solved if isinstance(solved, list) else [solved]
@@ -236,7 +238,7 @@ def _maps_in(
     ]
 
 
-def _read_votes(
+def _read_marginals(
     members: dict[Any, list[Entry]], folder: Folder, window: str
 ) -> Iterator[tuple[Any, np.ndarray]]:
     """Yield the posteriors of subjects with one map. Several are located together."""
