@@ -37,8 +37,10 @@ def dipole_variances(
     used = np.flatnonzero(amplitudes > _FAINTEST * amplitudes.max())
     X, variances = _whitened(design.X[used], whitener), np.zeros(len(amplitudes))
     # A source's current grows as v XᵀY. With both norms taken out, how well its field
-    # suits the data decides, and not how strongly the sensors see it.
-    norms = row_norms(design.axes[used]) * row_norms(X)
+    # suits the data decides, and not how strongly the sensors see it. A rhythm's
+    # whitener hides what resembles the background, which must not be raised for that.
+    norms = row_norms(design.axes[used])
+    norms = norms if posteriors[0].signal.is_rhythm else norms * row_norms(X)
     variances[used] = amplitudes[used] / np.where(norms, norms, np.inf)
     along = row_norms(flat(X) @ Y, X.shape[1]) ** 2
     power = np.vdot(Y, Y)

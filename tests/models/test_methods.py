@@ -87,8 +87,9 @@ def test_signs_hold_exactly(method, sign, surface):
     evoked = simulate(surface, n_times=2)[0]
     if method == "nn_slasso":  # it stays near the source, which must have that sign
         evoked.data *= sign
+    alpha = 0.035 if method == "nn_slasso" else 0.08  # it also scales a strong ridge
     stc, fit = apply_inverse_mpls(
-        evoked, surface, method, sign=sign, loose=0, alpha=0.08, return_fit=True
+        evoked, surface, method, sign=sign, loose=0, alpha=alpha, return_fit=True
     )
     assert (
         (sign * stc.data >= 0).all() and fit.converged and fit.explained_variance > 0.5
@@ -160,7 +161,7 @@ def test_extent_follows_smoothness_but_not_the_grid(info):
     coarse, fine = (make_template_forward(info, "volume", spacing=h) for h in (10, 5))
     evoked = simulate(fine, n_times=1)[0]
     assert extent(fine) == pytest.approx(extent(coarse), rel=0.12)
-    assert extent(coarse, smoothness=8) > 1.15 * extent(coarse)
+    assert extent(coarse, smoothness=8) > 1.15 * extent(coarse, smoothness=0.5)
     assert extent(coarse, operator="laplacian") > extent(coarse)
 
 
