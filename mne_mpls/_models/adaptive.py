@@ -30,19 +30,21 @@ def dipole_variances(
     posteriors: tuple[Posterior, ...],
     whitener: np.ndarray,
     Y: np.ndarray,
+    standardiser: np.ndarray,
 ) -> np.ndarray:
-    """Return variances that follow the posteriors, scaled to suit whitened data Y."""
+    """Return variances that follow the posteriors, scaled to suit whitened data Y.
+
+    The norms of the gain are taken after the whitener ``standardiser``.
+    """
     design = unknowns.design
     amplitudes = np.sqrt(sum(mean_amplitudes(design, one) ** 2 for one in posteriors))
     used = np.flatnonzero(amplitudes > _FAINTEST * amplitudes.max())
-    X, variances = _whitened(design.X[used], whitener), np.zeros(len(amplitudes))
+    X, variances = design.X[used], np.zeros(len(amplitudes))
     # A source's current grows as v XᵀY. With both norms taken out, how well its field
-    # suits the data decides, and not how strongly the sensors see it. A rhythm's
-    # whitener hides what resembles the background, which must not be raised for that.
-    norms = row_norms(design.axes[used])
-    norms = norms if posteriors[0].signal.is_rhythm else norms * row_norms(X)
+    # suits the data decides, and not how strongly the sensors see it.
+    norms = row_norms(design.axes[used]) * row_norms(_whitened(X, standardiser))
     variances[used] = amplitudes[used] / np.where(norms, norms, np.inf)
-    along = row_norms(flat(X) @ Y, X.shape[1]) ** 2
+    along = row_norms(flat(X) @ (whitener.T @ Y), X.shape[1]) ** 2
     power = np.vdot(Y, Y)
     share = (1 + _PRIOR_POWER ** posteriors[0].allowance * power) / (1 + power)
     return variances * share * power**2 / (variances[used] @ along)

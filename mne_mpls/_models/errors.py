@@ -66,10 +66,7 @@ def isolate_signal(
     if data.aperiodic is None:
         whitener, most = _whiten_noise(design, data), _MOST_SAMPLES
     else:
-        whitener = inverse_root(
-            data.aperiodic + _LOADING * data.aperiodic.trace() * np.eye(n) / n
-        )
-        most = _APERIODIC_SAMPLES
+        whitener, most = whiten_aperiodic(data.aperiodic), _APERIODIC_SAMPLES
         T = 1 / (1 / T + 1 / most)
     if artefacts is not None:
         whitener = (
@@ -93,6 +90,12 @@ def isolate_signal(
     if F.size:
         error += head_error(design, whitener, F, variance)
     return Signal(whitener, F, T, error, float(variance), data.aperiodic is not None)
+
+
+def whiten_aperiodic(covariance: np.ndarray) -> np.ndarray:
+    """Return the whitener of a rhythm's noise."""
+    n = len(covariance)
+    return inverse_root(covariance + _LOADING * covariance.trace() * np.eye(n) / n)
 
 
 def head_error(

@@ -13,7 +13,7 @@ from .background import background_of
 from .currents import ALL_ZERO, Currents
 from .design import Design
 from .dipoles import Posterior, locate
-from .errors import isolate_signal
+from .errors import isolate_signal, whiten_aperiodic
 from .observation import Observation, estimate_noise, leading, looks_like_noise
 from .plan import HEAD_FITS, NO_RHYTHM, Activity, make_plan
 from .problems import EXTENT_MM3, WeightedSites, pose_problems
@@ -123,14 +123,18 @@ class Model:
             return self._standardiser.ridge(data, noise, artefacts, mixing)
         if data.aperiodic is None:
             whitener = signal.whitener_with(posteriors[0].allowance, artefacts)
-            mixing = leading(whitener @ F, count)
+            mixing, standardiser = leading(whitener @ F, count), whitener
         else:  # the filter is for single samples, whose noise nothing has averaged
             whitener = replace(signal, n_samples=1).whitener_with(1, artefacts)
             mixing = np.linalg.lstsq(signal.whitener @ F, signal.F, rcond=None)[0]
+            # With the eyes in it too, a large glance would draw the rhythm inwards.
+            standardiser = whiten_aperiodic(data.aperiodic)
         if self.plan.is_standardised:
             return self._standardiser.sparse(whitener, F, mixing)
         Y = whitener @ (F if mixing is None else F @ mixing)
-        variances = dipole_variances(self.unknowns, posteriors, whitener, Y)
+        variances = dipole_variances(
+            self.unknowns, posteriors, whitener, Y, standardiser
+        )
         return self._adapt(variances, whitener, data, mixing)
 
     def _adapt(
