@@ -195,7 +195,7 @@ def test_the_overloads_have_the_keywords_of_plot_cortex():
     hints = get_type_hints(viz.plot_cortex, localns=dict(pyvista=pyvista))
     for name in ("stc", "fwd", "interactive", "return"):
         del hints[name]
-    assert get_type_hints(_cortex._Keywords) == hints
+    assert get_type_hints(_cortex._CortexKeywords) == hints
 
 
 def test_the_glass_brains_outline_is_in_mni_space(evoked, volume):
