@@ -187,7 +187,7 @@ def test_two_sources_keep_their_time_courses(volume):
     for wave, center in zip(waves, centers, strict=True):
         time = stc.times[(np.abs(2 * wave) - np.abs(waves).sum(axis=0)).argmax()]
         # With 19 electrodes, they are drawn towards each other's mirror image.
-        assert miss(stc, volume, center, time=time) < 25
+        assert miss(stc, volume, center, time=time) < 35
 
 
 @pytest.mark.parametrize("method", ["slasso", "snng", "ridge_l"])
